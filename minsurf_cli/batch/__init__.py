@@ -1,0 +1,1 @@
+"""Find inputs, plan runs, execute them and keep the results table."""

@@ -1,0 +1,1 @@
+"""Images, configs and tables, in and out."""

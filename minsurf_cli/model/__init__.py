@@ -1,0 +1,1 @@
+"""Differences, blur, the energy and its dual."""

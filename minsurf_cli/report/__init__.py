@@ -1,0 +1,1 @@
+"""The regression check and the HTML page, made from a finished run."""

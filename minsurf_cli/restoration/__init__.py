@@ -1,0 +1,1 @@
+"""From stored pixels to restored ones: scale, colour, λ, tiles, metrics."""

@@ -1,0 +1,99 @@
+"""Parsers that take a value as a shell, a YAML file or a program gives it.
+
+Each raises ValueError with words that follow the setting's name.
+"""
+
+import math
+import re
+from collections.abc import Callable
+from difflib import get_close_matches
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+Parser = Callable[[Any], Any]
+
+
+def word(value: object) -> str:
+    return str(value).strip().lower().replace("_", "-")
+
+
+def finite(value: Any) -> float:
+    if isinstance(value, str) and re.fullmatch(r"\s*[-+]?\d+,\d+\s*", value):
+        raise ValueError(
+            f"has a comma in {value!r}: write {value.strip().replace(',', '.')} for a decimal"
+        )
+    try:
+        if not isinstance(value, bool) and math.isfinite(parsed := float(value)):
+            return parsed
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise ValueError(f"must be a finite number, not {value!r}")
+
+
+def number(*, allow_zero: bool = False) -> Parser:
+    def parse(value: Any) -> float:
+        parsed = finite(value)
+        if parsed < 0 or (parsed == 0 and not allow_zero):
+            raise ValueError(f"must be {'0 or more' if allow_zero else 'above 0'}, not {parsed:g}")
+        if parsed and not 1e-30 <= parsed <= 1e30:
+            raise ValueError(f"must lie between 1e-30 and 1e30, not {parsed:g}")
+        return abs(parsed)
+
+    return parse
+
+
+def integer(*, least: int) -> Parser:
+    def parse(value: Any) -> int:
+        # Digits go straight to int, since a long seed does not survive a float.
+        parsed = int(str(value)) if str(value).strip().isdecimal() else finite(value)
+        if parsed != int(parsed) or parsed < least:
+            raise ValueError(f"must be a whole number, {least} or more, not {value}")
+        return int(parsed)
+
+    return parse
+
+
+def choice(*options: str, **aliases: str) -> Parser:
+    def parse(value: Any) -> str:
+        name = word(value).lstrip(".")
+        name = aliases.get(name, name)
+        if name not in options:
+            close = get_close_matches(name, options, n=1)
+            hint = f"; did you mean {close[0]}?" if close else ""
+            raise ValueError(f"must be one of {', '.join(options)}, not {value!r}{hint}")
+        return name
+
+    return parse
+
+
+def switch(value: Any) -> bool:
+    if word(value) in ("true", "yes", "on", "1"):
+        return True
+    if word(value) in ("false", "no", "off", "0"):
+        return False
+    raise ValueError(f"must be true or false, not {value!r}")
+
+
+def size(value: Any) -> int:
+    """Bytes, from `1GB` (powers of 1000), `512MiB` (powers of 1024) or a plain count."""
+    match = re.fullmatch(r"(\d+(?:\.\d+)?) *(?:([kmgt])(i?))?b?", word(value))
+    if match and float(match[1]) > 0:
+        power = " kmgt".index(match[2] or " ")
+        return math.ceil(float(match[1]) * (1024 if match[3] else 1000) ** power)
+    raise ValueError(f"must be a size such as 1GB or 512MiB, not {value!r}")
+
+
+def text(value: Any) -> str:
+    if isinstance(value, str | PathLike) and str(value).strip() and "\0" not in str(value):
+        return str(value).strip()
+    raise ValueError(f"must be text, not {value!r}")
+
+
+def path(value: Any) -> Path:
+    return Path(text(value))
+
+
+def unless(keyword: str, parse: Parser) -> Parser:
+    """`parse`, except that `keyword` gives None."""
+    return lambda value: None if value is None or word(value) == keyword else parse(value)

@@ -11,3 +11,7 @@ class SettingError(MinsurfError):
 
 class InputError(MinsurfError):
     """One image, mask or table cannot be used."""
+
+
+class Cancelled(Exception):
+    """Work stopped because its caller asked it to."""

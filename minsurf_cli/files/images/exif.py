@@ -1,0 +1,78 @@
+"""EXIF blocks: the little that must be read from them, or changed in them."""
+
+from collections.abc import Sequence
+from io import BytesIO
+
+from minsurf_cli.files.images import tags as tiff
+from minsurf_cli.files.images.contents import Metadata, Resolution, Unusable
+from minsurf_cli.files.images.tags import Dialect, Tag, find
+
+PREFIX = b"Exif\0\0"
+_WIDTH, _HEIGHT = 40962, 40963
+# Make, model, date, artist, copyright, and the camera's and GPS directories.
+_OF_THE_PHOTOGRAPH = (271, 272, 306, 315, 33432, tiff.EXIF, tiff.GPS)
+
+
+def parse(block: bytes) -> tuple[Dialect, tuple[Tag, ...]]:
+    """A block's first directory; empty where it is damaged, which no viewer minds either."""
+    dialect, file = Dialect(">" if block.startswith(b"MM") else "<"), BytesIO(block)
+    try:
+        return dialect, dialect.read(file, dialect.offset_at(file, 4))
+    except Unusable:
+        return dialect, ()
+
+
+def described(block: bytes, resolution: Resolution | None, **fields: object) -> Metadata:
+    """Metadata with an EXIF block's orientation and, for want of a better, its resolution."""
+    block = block.removeprefix(PREFIX)
+    dialect, tags = parse(block)
+    if resolution is None or not resolution.absolute:
+        resolution = dialect.resolution(tags) or resolution
+    orientation = dialect.number(tags, tiff.ORIENTATION, 1)
+    return Metadata(exif=block, resolution=resolution, orientation=orientation, **fields)  # type: ignore[arg-type]
+
+
+def from_tiff(order: str, tags: Sequence[Tag]) -> bytes:
+    """A block with those of a TIFF page's tags that describe the photograph."""
+    chosen = [tag for tag in tags if tag.code in _OF_THE_PHOTOGRAPH]
+    return _packed(Dialect(order), chosen) if chosen else b""
+
+
+def with_resolution(block: bytes, resolution: Resolution | None) -> bytes:
+    """The block, holding the resolution too, for a format with no other place for it."""
+    dialect, tags = parse(block)
+    if resolution is None or dialect.resolution(tags) == resolution:
+        return block
+    added = dialect.resolution_tags(resolution)
+    return _packed(dialect, [tag for tag in tags if not find(added, tag.code)] + added)
+
+
+def made_upright(block: bytes, transposed: bool) -> bytes:
+    """The block for pixels that have been turned. Edited in place: makers' notes hold offsets."""
+    dialect, tags = parse(block)
+    if not tags:
+        return block
+    edited, file = bytearray(block), BytesIO(block)
+
+    def put(tag: Tag, numbers: Sequence[int]) -> None:
+        data = dialect.tag(tag.code, tag.type, *numbers).data
+        edited[tag.position : tag.position + len(data)] = data
+
+    if (orientation := find(tags, tiff.ORIENTATION)) and dialect.numbers(orientation):
+        put(orientation, [1])
+    every = [*tags, *(child for tag in tags for child in tag.children or ())]
+    for pair in ((tiff.X_RESOLUTION, tiff.Y_RESOLUTION), (_WIDTH, _HEIGHT)) if transposed else ():
+        x, y = (find(every, code) for code in pair)
+        across, down = dialect.numbers(x), dialect.numbers(y)
+        if x and y and across and len(across) == len(down):
+            if x.type == y.type or max(across + down) < 2**16:
+                put(x, down)
+                put(y, across)
+    # The next directory is the thumbnail, which would now lie on its side.
+    link = dialect.link(file, dialect.offset_at(file, 4))
+    edited[link : link + 4] = bytes(4)
+    return bytes(edited)
+
+
+def _packed(dialect: Dialect, tags: Sequence[Tag]) -> bytes:
+    return dialect.header(8) + dialect.pack(tags, 8)

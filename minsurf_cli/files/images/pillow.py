@@ -1,0 +1,195 @@
+"""JPEG, WebP, BMP and GIF: the 8-bit formats, which Pillow handles without loss."""
+
+import struct
+import warnings
+from collections.abc import Iterator
+from importlib import import_module
+from io import BytesIO
+from typing import Any, BinaryIO
+
+import numpy as np
+from PIL import Image
+
+from minsurf_cli.arrays import Array
+from minsurf_cli.files.images import exif
+from minsurf_cli.files.images.contents import (
+    TRUNCATED,
+    Contents,
+    Metadata,
+    Resolution,
+    Sheet,
+    Unusable,
+    file_size,
+    read_exactly,
+    refuse_animation,
+    row_bands,
+)
+
+# Pillow warns of odd EXIF, which is not read through it, and of sizes that max_pixels governs.
+warnings.filterwarnings("ignore", module=r"PIL\.")
+
+_PLUGINS = {"jpg": "Jpeg", "webp": "WebP", "bmp": "Bmp", "gif": "Gif"}
+_MODES = {1: "L", 2: "LA", 3: "RGB", 4: "RGBA"}
+_DECODER_BYTES_PER_PIXEL = {"jpg": 4, "webp": 16, "bmp": 4, "gif": 4}
+_IPTC_RESOURCE = 0x404
+_JPEG_QUALITY = 95
+
+
+def scan(file: BinaryIO, format: str) -> Contents:
+    picture = _open(file, format)
+    scan_start = file.tell()
+    if getattr(picture, "is_animated", False):
+        raise refuse_animation(_PLUGINS[format].upper())
+    width, height = picture.size
+    channels = 1 if picture.mode in ("1", "L", "LA") else 3
+    alpha, inks = picture.has_transparency_data, picture.mode == "CMYK"
+    profile = _bmp_profile(file) if format == "bmp" else picture.info.get("icc_profile") or b""
+
+    def bands() -> Iterator[Array]:
+        if format == "jpg":
+            _check_padding(file, scan_start)
+        file.seek(0)
+        with _open(file, format) as decoded:
+            for rows in row_bands(height, width * (channels + alpha)):
+                band = decoded.crop((0, rows.start, width, rows.stop))
+                yield _from_inks(band, profile) if inks else _samples(band, channels + alpha)
+
+    metadata = _metadata(picture.info, b"" if inks else profile)
+    per_pixel = _DECODER_BYTES_PER_PIXEL[format]
+    if picture.info.get("progressive"):  # every coefficient is held until the last pass
+        per_pixel += 2 * len(picture.getbands())
+    notes = ["converted from CMYK to RGB"] * inks
+    notes += ["only the main picture of this multi-picture JPEG is kept"] * ("mp" in picture.info)
+    return Contents(
+        format,
+        [Sheet(height, width, channels, alpha, np.dtype(np.uint8), bands, metadata)],
+        lossy=format == "jpg" or (format == "webp" and not _is_lossless_webp(file)),
+        decoder_bytes=per_pixel * height * width + 2 * file_size(file),
+        notes=tuple(notes),
+    )
+
+
+def write(file: BinaryIO, contents: Contents) -> None:
+    (sheet,) = contents.sheets
+    picture = Image.new(_MODES[sheet.samples], (sheet.width, sheet.height))
+    top = 0
+    for band in sheet.bands():
+        picture.paste(
+            Image.frombytes(picture.mode, (sheet.width, len(band)), band.tobytes()), (0, top)
+        )
+        top += len(band)
+    name = _PLUGINS[contents.format]
+    import_module(f"PIL.{name}ImagePlugin")
+    picture.save(_Buffered(file), name, **_options(contents.format, sheet.metadata))  # type: ignore[arg-type]
+
+
+class _Buffered:
+    """Hides a file's descriptor, through which Pillow would not notice a short write."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self.write, self.seek, self.tell = file.write, file.seek, file.tell
+
+
+def _open(file: BinaryIO, format: str) -> Image.Image:
+    """Open with the one plugin, which also avoids Pillow's process-wide limit on pixels."""
+    name = _PLUGINS[format]
+    return getattr(import_module(f"PIL.{name}ImagePlugin"), f"{name}ImageFile")(file)
+
+
+def _samples(picture: Image.Image, samples: int) -> Array:
+    return np.atleast_3d(np.asarray(picture.convert(_MODES[samples])))
+
+
+def _from_inks(picture: Image.Image, profile: bytes) -> Array:
+    from minsurf_cli.files.images.colour import cmyk_to_rgb
+
+    return cmyk_to_rgb(np.asarray(picture), 255, profile)
+
+
+def _check_padding(file: BinaryIO, scan_start: int) -> None:
+    """Refuse a JPEG whose data stops early at an end marker: libjpeg fills the rest with grey.
+
+    Bytes put before the marker change the picture only if the decoder was still short of data.
+    """
+    data = read_exactly(file, 0, file_size(file))
+    end = data.find(b"\xff\xd9", scan_start)
+    if end < 0:
+        raise Unusable(TRUNCATED)
+    preview = _preview(data)
+    grey = np.all(np.abs(preview[-1, -1].astype(int) - 128) <= 1)
+    if grey and not np.array_equal(preview, _preview(data[:end] + b"\x5a" * 256 + data[end:])):
+        raise Unusable(TRUNCATED)
+
+
+def _preview(jpeg: bytes) -> Array:
+    picture = _open(BytesIO(jpeg), "jpg")
+    picture.draft(None, (1, 1))
+    return np.asarray(picture)
+
+
+def _is_lossless_webp(file: BinaryIO) -> bool:
+    position, name = 12, b""
+    while name not in (b"VP8 ", b"VP8L", b"ANMF"):
+        name, length = struct.unpack("<4sI", read_exactly(file, position, 8))
+        position += 8 + length + length % 2
+    return name == b"VP8L"
+
+
+def _bmp_profile(file: BinaryIO) -> bytes:
+    """The profile that a version 5 header can embed, and Pillow passes over."""
+    if read_exactly(file, 14, 1)[0] != 124 or read_exactly(file, 70, 4) != b"DEBM":
+        return b""
+    offset, size = struct.unpack("<II", read_exactly(file, 126, 8))
+    return read_exactly(file, 14 + offset, size)
+
+
+def _metadata(info: dict[Any, Any], profile: bytes) -> Metadata:
+    # Pillow makes up 72 dpi for a JPEG that has EXIF but no resolution.
+    unit, jpeg = info.get("jfif_unit"), "jfif" in info or "exif" in info
+    x, y = info.get("jfif_density" if jpeg and unit not in (1, 2) else "dpi", (0, 0))
+    absolute = not jpeg or unit in (1, 2)
+    return exif.described(
+        info.get("exif") or b"",
+        Resolution(x, y, absolute) if x > 0 and y > 0 and (absolute or x != y) else None,
+        icc=profile,
+        xmp=info.get("xmp") or b"",
+        comment=info.get("comment") or b"",
+        native=info.get("photoshop", {}).get(_IPTC_RESOURCE),
+        native_names=("IPTC",) * (_IPTC_RESOURCE in info.get("photoshop", {})),
+    )
+
+
+def _options(format: str, metadata: Metadata) -> dict[str, Any]:
+    resolution = metadata.resolution
+    dpi = resolution[:2] if resolution and resolution.absolute else (0, 0)
+    if format == "bmp":
+        return {"dpi": tuple(min(value, 5e7) for value in dpi)}
+    options: dict[str, Any] = {"icc_profile": metadata.icc, "xmp": metadata.xmp}
+    if format == "webp":
+        block = exif.with_resolution(metadata.exif, resolution)
+        return options | {
+            "exif": block,
+            "lossless": True,
+            "exact": True,
+            "quality": 25,
+            "method": 1,
+        }
+    block = metadata.exif
+    if not 1 <= min(dpi) <= max(dpi) < 2**16:  # JFIF cannot say it
+        dpi, block = (0, 0), exif.with_resolution(block, resolution)
+    return options | {
+        "exif": block and exif.PREFIX + block,
+        "comment": metadata.comment,
+        "dpi": dpi,
+        "extra": _iptc_segment(metadata.native),
+        "quality": _JPEG_QUALITY,
+        "subsampling": 0,
+    }
+
+
+def _iptc_segment(record: bytes | None) -> bytes:
+    if not record:
+        return b""
+    resource = struct.pack(">4sHHI", b"8BIM", _IPTC_RESOURCE, 0, len(record)) + record
+    body = b"Photoshop 3.0\0" + resource + bytes(len(record) % 2)
+    return b"\xff\xed" + struct.pack(">H", len(body) + 2) + body

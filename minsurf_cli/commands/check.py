@@ -1,0 +1,145 @@
+"""`minsurf check`: fail when results are worse than a baseline."""
+
+from collections.abc import Callable
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+import click
+
+from minsurf_cli.errors import InputError, SettingError
+from minsurf_cli.report import verdict
+from minsurf_cli.report.baseline import updated_baseline
+from minsurf_cli.report.regression import WORSE, Comparison, compare
+from minsurf_cli.report.results import Key, Result, read_results
+from minsurf_cli.report.saving import require_ours, save_text
+from minsurf_cli.settings import values
+
+_EXAMPLES = """\b
+Examples:
+  minsurf check out/results.csv --baseline baseline.csv --update
+  minsurf check out/results.csv --baseline baseline.csv
+  minsurf check out --baseline baseline.csv --psnr-tol 0.1 --time-tol 50
+  minsurf check out --baseline baseline.csv --junit check.xml --markdown check.md
+"""
+_FILE = click.Path(dir_okay=False, path_type=Path)
+
+
+def _tolerance(column: str, default: float | None, unit: str, help: str) -> Callable[..., Any]:
+    def parse(text: object) -> float:
+        amount = str(text).removesuffix("%") if unit == "PERCENT" else text
+        return values.number(allow_zero=True)(amount)
+
+    flag = f"--{column.removesuffix('_s')}-tol"
+    return click.option(
+        flag, column, type=parse, default=default, show_default=True, metavar=unit, help=help
+    )
+
+
+@click.command(epilog=_EXAMPLES)
+@click.argument("results", type=click.Path(exists=True, path_type=Path))
+@click.option("--baseline", required=True, type=_FILE, help="The accepted results, as a CSV.")
+@_tolerance("snr", 0.05, "DB", "How far SNR may fall.")
+@_tolerance("psnr", 0.05, "DB", "How far PSNR may fall.")
+@_tolerance("ssim", 0.002, "NUMBER", "How far SSIM may fall.")
+@_tolerance("iterations", 20, "PERCENT", "How far the iteration count may grow.")
+@_tolerance("time_s", None, "PERCENT", "Compare time too, and let it grow this far.")
+@click.option("--junit", type=_FILE, help="Write JUnit XML here, a test case for each row.")
+@click.option("--markdown", type=_FILE, help="Write every change here, as a Markdown table.")
+@click.option("--update", is_flag=True, help="Accept the results: write them to the baseline.")
+@click.option(
+    "--overwrite", is_flag=True, help="Let --junit and --markdown replace a file of your own."
+)
+def check(
+    results: Path,
+    baseline: Path,
+    junit: Path | None,
+    markdown: Path | None,
+    update: bool,
+    overwrite: bool,
+    **tolerances: float | None,
+) -> None:
+    """Fail if the metrics got worse than a baseline.
+
+    RESULTS is a results.csv, or the folder that holds it. Rows pair by image and run. The exit
+    status is 1 if a metric falls or vanishes, iterations grow, a run stops converging, or a row
+    fails or is missing. New rows and improvements pass.
+    """
+    results = results / "results.csv" if results.is_dir() else results
+    _check_outputs([junit, markdown], [results, baseline], overwrite)
+    judged = {column: limit for column, limit in tolerances.items() if limit is not None}
+    try:
+        comparison = _compare(results, baseline, judged | {"converged": 0}, update)
+    except InputError as error:
+        raise SettingError(str(error)) from None
+
+    failed = sum(pair.after.status != "ok" for pair in comparison.pairs if pair.after)
+    accepted = update and not failed
+    for path, render in ((junit, verdict.as_junit), (markdown, verdict.as_markdown)):
+        if path:
+            save_text(path, render(comparison, accepted))
+    if accepted:
+        save_text(baseline.resolve(), updated_baseline(comparison))
+    click.echo(verdict.as_text(comparison, accepted))
+
+    if accepted:
+        click.echo(f"Wrote {click.format_filename(baseline)}.", err=True)
+    elif update:
+        click.echo(f"Not updated: {failed} row(s) failed. Mend or remove those inputs.", err=True)
+    else:
+        for advice in _advice(comparison, results.samefile(baseline)):
+            click.echo(advice, err=True)
+    if comparison.counts[WORSE] and not accepted:
+        raise click.exceptions.Exit(1)
+
+
+def _check_outputs(wanted: list[Path | None], inputs: list[Path], overwrite: bool) -> None:
+    outputs = [path for path in wanted if path]
+    for one, other in combinations(outputs + inputs, 2):
+        both_exist = one.exists() and other.exists()
+        same = one.samefile(other) if both_exist else one.resolve() == other.resolve()
+        if same and one in outputs:
+            raise SettingError(f"{one} would overwrite {other}: give the report a name of its own")
+    for path in outputs if not overwrite else ():
+        require_ours(path, verdict.TITLE)
+
+
+def _compare(
+    results: Path, baseline: Path, tolerances: dict[str, float], update: bool
+) -> Comparison:
+    new = read_results(results)
+    comparison = compare(_read_baseline(baseline, update), new, tolerances)
+    # A baseline to be is of use only if it can be compared with itself.
+    compared = compare(new, new, tolerances).compared if update else comparison.compared
+    failed = any(result.status != "ok" for result in new.values())
+    if not compared and not (failed if update else comparison.counts[WORSE]):
+        lacking = f"{results} has no" if update else f"{results} and {baseline} share no"
+        raise SettingError(
+            f"nothing to compare: {lacking} row with a metric or an iteration count: "
+            "make a baseline from the results of minsurf evaluate, with --update"
+        )
+    if "time_s" in tolerances and compared and "time_s" not in compared:
+        raise SettingError("nothing to compare for --time-tol: both tables need a time_s column")
+    return comparison
+
+
+def _read_baseline(path: Path, update: bool) -> dict[Key, Result]:
+    if update and (not path.exists() or not path.stat().st_size):
+        return {}
+    if not path.exists():
+        raise SettingError(f"the baseline {path} does not exist: create it with --update")
+    return read_results(path)
+
+
+def _advice(comparison: Comparison, same_file: bool) -> list[str]:
+    missing = [pair.key for pair in comparison.pairs if not pair.after]
+    advice = {
+        "Warning: the baseline is the results file itself.": same_file,
+        "Warning: no SNR, PSNR or SSIM to compare. Use evaluate, or restore with --reference.": (
+            comparison.compared and not comparison.compared & {"snr", "psnr", "ssim"}
+        ),
+        "Nothing to compare: no row has values on both sides.": not comparison.compared,
+        "If a missing name looks garbled, save the baseline as UTF-8.": not str(missing).isascii(),
+        "If the change is intended, accept it with --update.": comparison.counts[WORSE],
+    }
+    return [words for words, applies in advice.items() if applies]

@@ -1,0 +1,141 @@
+"""What moved between a baseline and new results."""
+
+import math
+import unicodedata
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from minsurf_cli.report.results import Key, Result
+
+WORSE, BETTER, NEW, SAME = "worse", "better", "new", "unchanged"
+# 28.50 - 28.45 is a hair over 0.05 in binary, yet is no more than that tolerance.
+_ROUNDING = 1e-9
+
+
+class Measure(NamedTuple):
+    column: str
+    is_cost: bool  # less is better, and a change counts in percent
+    digits: int
+
+
+MEASURES = (
+    Measure("snr", False, 3),
+    Measure("psnr", False, 3),
+    Measure("ssim", False, 4),
+    Measure("converged", False, 0),
+    Measure("iterations", True, 0),
+    Measure("time_s", True, 3),
+)
+
+
+class Change(NamedTuple):
+    verdict: str
+    what: str
+    before: str = ""
+    after: str = ""
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Pair:
+    """One row on both sides. Either may be absent."""
+
+    key: Key
+    before: Result | None
+    after: Result | None
+    changes: tuple[Change, ...]
+
+    @property
+    def verdict(self) -> str:
+        verdicts = {change.verdict for change in self.changes}
+        return next((verdict for verdict in (WORSE, BETTER, NEW) if verdict in verdicts), SAME)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    pairs: list[Pair]
+    compared: set[str]  # the columns in which some row has a value on both sides
+
+    @property
+    def counts(self) -> Counter[str]:
+        return Counter(pair.verdict for pair in self.pairs)
+
+
+def compare(
+    baseline: Mapping[Key, Result], results: Mapping[Key, Result], tolerances: Mapping[str, float]
+) -> Comparison:
+    """Judges each column that has a tolerance: an amount, or a percentage for a cost."""
+    pairs = [
+        Pair(key, before, after, tuple(_changes(before, after, tolerances)))
+        for key, before, after in _paired(baseline, results)
+    ]
+    compared = {
+        column
+        for pair in pairs
+        for column in tolerances
+        if all(side and side.number(column) is not None for side in (pair.before, pair.after))
+    }
+    return Comparison(pairs, compared)
+
+
+def _paired(
+    baseline: Mapping[Key, Result], results: Mapping[Key, Result]
+) -> Iterator[tuple[Key, Result | None, Result | None]]:
+    # macOS stores an accent as a character of its own, so one name can have two spellings.
+    def composed(key: Key) -> tuple[str, ...]:
+        return tuple(unicodedata.normalize("NFC", part) for part in key)
+
+    unpaired = dict(baseline)
+    respelled = {composed(key): key for key in baseline if key not in results}
+    for key, after in results.items():
+        baseline_key = key if key in baseline else respelled.get(composed(key), key)
+        yield key, unpaired.pop(baseline_key, None), after
+    for key, before in unpaired.items():
+        yield key, before, None
+
+
+def _changes(
+    before: Result | None, after: Result | None, tolerances: Mapping[str, float]
+) -> Iterator[Change]:
+    if after is None:
+        yield Change(WORSE, "row", "present", "missing")
+    elif after.status != "ok":
+        was = before.status if before else "absent"
+        yield Change(WORSE, "status", was, after.status or "empty", after.cells.get("message", ""))
+    elif before is None:
+        yield Change(NEW, "row", "absent", "present")
+    elif before.status == "failed":
+        yield Change(BETTER, "status", "failed", "ok")
+    else:
+        for measure in MEASURES:
+            if measure.column in tolerances:
+                yield from _movement(measure, before, after, tolerances[measure.column])
+
+
+def _movement(
+    measure: Measure, before: Result, after: Result, tolerance: float
+) -> Iterator[Change]:
+    old, new = before.number(measure.column), after.number(measure.column)
+    if old == new or measure.column not in before.cells:
+        return
+    shown = measure.column, _shown(measure, old), _shown(measure, new)
+    if old is None or new is None:
+        yield Change(NEW if old is None else WORSE, *shown)
+        return
+    step = new - old
+    if measure.is_cost:
+        step = 100 * step / old if 0 < old < math.inf else math.copysign(math.inf, step)
+    if abs(step) > tolerance + _ROUNDING:
+        detail = f"{step:+.0f}%" if measure.is_cost else f"{step:+.{measure.digits}f}"
+        verdict = WORSE if (step > 0) == measure.is_cost else BETTER
+        yield Change(verdict, *shown, "" if measure.column == "converged" else detail)
+
+
+def _shown(measure: Measure, value: float | None) -> str:
+    if value is None:
+        return "empty"
+    return (
+        str(bool(value)).lower() if measure.column == "converged" else f"{value:.{measure.digits}f}"
+    )

@@ -1,0 +1,83 @@
+"""A results table, or a baseline made from one, with its cells read as numbers."""
+
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from minsurf_cli.errors import InputError
+from minsurf_cli.files.tables import Row, parse_number, read_table
+
+Key = tuple[str, str]
+
+# A spreadsheet writes a truth value in its own language.
+_TRUE = ("true", "1", "yes", "wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar", "истина")
+_FALSE = ("false", "0", "no", "falsch", "faux", "falso", "onwaar", "ложь")
+
+
+@dataclass(frozen=True)
+class Result:
+    """One image under one run."""
+
+    cells: Row
+    source: Path
+
+    @property
+    def key(self) -> Key:
+        return self.cells["image"], self.cells.get("run", "")
+
+    @property
+    def status(self) -> str:
+        return self.cells.get("status", "ok").lower()
+
+    def number(self, column: str) -> float | None:
+        """None for a cell that is absent, empty or NaN. `converged` reads as 1 or 0."""
+        cell = self.cells.get(column, "")
+        if cell in ("", "NA"):
+            return None
+        try:
+            value = _PARSERS.get(column, parse_number)(cell)
+        except ValueError as error:
+            raise InputError(
+                f"{self.source}, line {self.cells.line}: {column} {error}: correct that cell"
+            ) from None
+        return None if math.isnan(value) else value
+
+
+def read_results(path: Path) -> dict[Key, Result]:
+    results: dict[Key, Result] = {}
+    for row in read_table(path, required=["image"]):
+        result = Result(row, path)
+        if not row["image"]:
+            raise InputError(f"{path}, line {row.line}: the row names no image: remove it")
+        if (first := results.setdefault(result.key, result)) is not result:
+            raise InputError(
+                f"{path}, lines {first.cells.line} and {row.line}: both are for "
+                f"{label(result.key)}: remove one"
+            )
+    return results
+
+
+def label(key: Key) -> str:
+    image, run = map(printable, key)
+    return f"{image} [{run}]" if run else image
+
+
+def printable(text: str) -> str:
+    """`text` on one line, with control characters and undecodable bytes spelled out."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+def _truth(cell: str) -> float:
+    if cell.lower() not in _TRUE + _FALSE:
+        raise ValueError(f"{cell!r} is neither true nor false")
+    return float(cell.lower() in _TRUE)
+
+
+def _count(cell: str) -> float:
+    if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", cell):
+        raise ValueError(f"{cell!r} could hold decimals or a thousands separator")
+    return parse_number(cell)
+
+
+_PARSERS = {"converged": _truth, "iterations": _count}

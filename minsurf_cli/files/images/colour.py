@@ -49,7 +49,7 @@ def lab_to_rgb(samples: Array, white: float, signed: bool) -> Array:
 
 
 def ycbcr_to_rgb(samples: Array, white: float, weights: Array, reference: Array) -> Array:
-    """`weights` are the shares of R, G and B in luma; `reference` is each channel's zero and top."""
+    """`weights` are the shares of R, G and B in luma; `reference`, each channel's zero and top."""
     zero, top = reference.reshape(3, 2).T.astype(np.float32)
     span = np.array([1, (white - 1) / 2 / white, (white - 1) / 2 / white], np.float32)
     luma, cb, cr = np.moveaxis((samples - zero) * (span / (top - zero)), -1, 0)

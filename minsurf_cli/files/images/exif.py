@@ -10,7 +10,7 @@ from minsurf_cli.files.images.tags import Dialect, Tag, find
 PREFIX = b"Exif\0\0"
 _WIDTH, _HEIGHT = 40962, 40963
 # Make, model, date, artist, copyright, and the camera's and GPS directories.
-_OF_THE_PHOTOGRAPH = (271, 272, 306, 315, 33432, tiff.EXIF, tiff.GPS)
+OF_THE_PHOTOGRAPH = (271, 272, 306, 315, 33432, tiff.EXIF, tiff.GPS)
 
 
 def parse(block: bytes) -> tuple[Dialect, tuple[Tag, ...]]:
@@ -34,7 +34,7 @@ def described(block: bytes, resolution: Resolution | None, **fields: object) -> 
 
 def from_tiff(order: str, tags: Sequence[Tag]) -> bytes:
     """A block with those of a TIFF page's tags that describe the photograph."""
-    chosen = [tag for tag in tags if tag.code in _OF_THE_PHOTOGRAPH]
+    chosen = [tag for tag in tags if tag.code in OF_THE_PHOTOGRAPH]
     return _packed(Dialect(order), chosen) if chosen else b""
 
 
@@ -64,10 +64,14 @@ def made_upright(block: bytes, transposed: bool) -> bytes:
     for pair in ((tiff.X_RESOLUTION, tiff.Y_RESOLUTION), (_WIDTH, _HEIGHT)) if transposed else ():
         x, y = (find(every, code) for code in pair)
         across, down = dialect.numbers(x), dialect.numbers(y)
-        if x and y and across and len(across) == len(down):
-            if x.type == y.type or max(across + down) < 2**16:
-                put(x, down)
-                put(y, across)
+        if (
+            x
+            and y
+            and len(across) == len(down) > 0
+            and (x.type == y.type or max(across + down) < 2**16)
+        ):
+            put(x, down)
+            put(y, across)
     # The next directory is the thumbnail, which would now lie on its side.
     link = dialect.link(file, dialect.offset_at(file, 4))
     edited[link : link + 4] = bytes(4)

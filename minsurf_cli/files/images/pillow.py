@@ -46,10 +46,10 @@ def scan(file: BinaryIO, format: str) -> Contents:
     profile = _bmp_profile(file) if format == "bmp" else picture.info.get("icc_profile") or b""
 
     def bands() -> Iterator[Array]:
-        if format == "jpg":
-            _check_padding(file, scan_start)
         file.seek(0)
         with _open(file, format) as decoded:
+            if format == "jpg":
+                _check_padding(file, scan_start, decoded)
             for rows in row_bands(height, width * (channels + alpha)):
                 band = decoded.crop((0, rows.start, width, rows.stop))
                 yield _from_inks(band, profile) if inks else _samples(band, channels + alpha)
@@ -106,18 +106,17 @@ def _from_inks(picture: Image.Image, profile: bytes) -> Array:
     return cmyk_to_rgb(np.asarray(picture), 255, profile)
 
 
-def _check_padding(file: BinaryIO, scan_start: int) -> None:
+def _check_padding(file: BinaryIO, scan_start: int, picture: Image.Image) -> None:
     """Refuse a JPEG whose data stops early at an end marker: libjpeg fills the rest with grey.
 
     Bytes put before the marker change the picture only if the decoder was still short of data.
     """
+    if np.any(np.abs(np.array(picture.getpixel((-1, -1))) - 128) > 1):
+        return
     data = read_exactly(file, 0, file_size(file))
     end = data.find(b"\xff\xd9", scan_start)
-    if end < 0:
-        raise Unusable(TRUNCATED)
-    preview = _preview(data)
-    grey = np.all(np.abs(preview[-1, -1].astype(int) - 128) <= 1)
-    if grey and not np.array_equal(preview, _preview(data[:end] + b"\x5a" * 256 + data[end:])):
+    padded = data[:end] + b"\x5a" * 256 + data[end:]
+    if end < 0 or not np.array_equal(_preview(data), _preview(padded)):
         raise Unusable(TRUNCATED)
 
 

@@ -1,0 +1,234 @@
+"""From a TIFF's pages to sheets."""
+
+import logging
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any, BinaryIO
+
+import tifffile
+
+from minsurf_cli.arrays import Array
+from minsurf_cli.files.images import exif, tags
+from minsurf_cli.files.images.contents import (
+    Contents,
+    Metadata,
+    Sheet,
+    Unusable,
+    check_plane_count,
+)
+from minsurf_cli.files.images.detect import refuse_foreign
+from minsurf_cli.files.images.orientation import TRANSPOSED
+from minsurf_cli.files.images.tags import Dialect, Tag, find
+from minsurf_cli.files.images.tiff import layout, segments
+from minsurf_cli.files.images.tiff.layout import Axes, Layout
+from minsurf_cli.files.images.tiff.samples import Meaning, converter, interpret
+from minsurf_cli.files.images.tiff.segments import Page
+from minsurf_cli.files.images.tiff.stacks import Stack, find_stacks, shortfall
+
+# The library logs damage and carries on. What matters of it is checked for here, and refused.
+logging.getLogger("tifffile").addHandler(logging.NullHandler())
+
+# Each input is one file: the library must not gather planes from the files beside it.
+_ONE_FILE = dict.fromkeys(("_multifile", "is_mmstack", "is_ndtiff", "is_scanimage"), False)
+_LOSSY = (*segments.JPEG_COMPRESSIONS, 33003, 33005, 34712, 50001, 50002)
+_DNG_VERSION, _GEO_KEYS = 50706, 34735
+# Tags that say how the pixels were stored, which the writer says anew.
+_STORAGE = frozenset(
+    [
+        *(254, 255, 256, 257, 258, 259, 262, 263, 264, 265, 266, 273, 277, 278, 279, 280, 281),
+        *(284, 288, 289, 290, 291, 292, 293, 317, *range(321, 329), 330, *range(332, 348), 400),
+        *(*range(512, 522), 529, 530, 531, 532, 32995, 32996, 32997, 32998, 50674),
+    ]
+)
+# Tags that point into the file or hold copies of the pixels, and so cannot be carried.
+_UNPORTABLE = {
+    **dict.fromkeys(range(33628, 33632), "MetaMorph metadata"),
+    **dict.fromkeys((34361, 34362), "FluoView metadata"),
+    **dict.fromkeys((33471, 33560), "Olympus metadata"),
+    **dict.fromkeys(range(65420, 65460), "Hamamatsu metadata"),
+    34412: "LSM metadata",
+    37724: "Photoshop layers",
+}
+_NATIVE_NAMES = {layout.COLOUR_MAP: "look-up table", _GEO_KEYS: "georeferencing", 33723: "IPTC"}
+
+
+def scan(file: BinaryIO, format: str) -> Contents:
+    tiff = tifffile.TiffFile(file, name="image", offset=0, **_ONE_FILE)
+    dialect = Dialect(tiff.byteorder, tiff.is_bigtiff)
+    count = _count_pages(file, dialect)
+    if _DNG_VERSION in tiff.pages.first.tags:
+        raise refuse_foreign()
+    stacks = find_stacks(tiff)
+    sheets: list[Sheet] = []
+    notes: dict[str | None, None] = {}
+    decoder_bytes, lossy = 0, False
+    for index in range(count):
+        page = _page(tiff, index)
+        place = stacks.places.get(index)
+        notes.update(dict.fromkeys(_left_out(page, place)))
+        if not _is_secondary(page, place):
+            meaning = interpret(page, scientific=tiff.is_imagej or tiff.is_ome)
+            segments.check_segments(file, page)
+            sheets += _sheets(file, dialect, page, meaning, place)
+            notes[meaning.converted_from and f"converted from {meaning.converted_from} to RGB"] = (
+                None
+            )
+            decoder_bytes = max(decoder_bytes, segments.decoder_bytes(page))
+            lossy |= page.compression in _LOSSY
+    if not sheets:
+        raise Unusable("it holds only a preview that can be read: export it as a plain TIFF")
+    notes[shortfall(tiff, stacks, len(sheets))] = None
+    lengths = stacks.places[0][0].axes.lengths if 0 in stacks.places else ()
+    stack = lengths if math.prod(lengths) == len(sheets) else ()
+    return Contents(format, sheets, lossy, stack, decoder_bytes, tuple(filter(None, notes)))
+
+
+def _count_pages(file: BinaryIO, dialect: Dialect) -> int:
+    """Follow the chain of pages. Where it is cut, the library would just give fewer pages."""
+    seen: set[int] = set()
+    link = 8 if dialect.big else 4
+    while (directory := dialect.offset_at(file, link)) and directory not in seen:
+        seen.add(directory)
+        check_plane_count(len(seen))
+        link = dialect.link(file, directory)
+    if not seen:
+        raise Unusable("it has no pages, so was never finished: copy or export it again")
+    return len(seen)
+
+
+def _page(tiff: Any, index: int) -> Page:
+    """A page with all its own tags. Pages are not kept: a stack may have 100,000."""
+    frame = tiff.pages[index]
+    page = frame.aspage()
+    if tiff.is_lsm:  # the library has mended the offsets that this format gets wrong
+        page.dataoffsets, page.databytecounts = frame.dataoffsets, frame.databytecounts
+    return page
+
+
+def _is_secondary(page: Page, place: tuple[Stack, int] | None) -> bool:
+    """Whether a page is a thumbnail, a level of a pyramid or a mask, rather than a picture."""
+    counted = place is not None and place[0].kind == "ome"  # OME refers to pages by number
+    alone = not (page.subifds or page.parent.pages.is_multipage)
+    return (page.is_reduced or page.is_mask) and not (counted or alone)
+
+
+def _left_out(page: Page, place: tuple[Stack, int] | None) -> Iterator[str]:
+    secondary = _is_secondary(page, place)
+    if page.subifds or secondary:
+        what = "mask pages" if secondary and page.is_mask else "thumbnails and pyramid levels"
+        yield f"not kept: {what}"
+    yield from (f"not kept: {_UNPORTABLE[t.code]}" for t in page.tags if t.code in _UNPORTABLE)
+    if not all(page.databytecounts):
+        yield "tiles that the file leaves out were read as empty"
+
+
+def _sheets(
+    file: BinaryIO, dialect: Dialect, page: Page, meaning: Meaning, place: tuple[Stack, int] | None
+) -> Iterator[Sheet]:
+    """A page's sheets: one, unless it is a volume or stands for a whole stack."""
+    stack, position = place or (Stack(page.shape, Axes("", ()), "plain"), 0)
+    split = page.samplesperpixel if stack.false_colour else 1
+    slices = math.prod(stack.axes.lengths) // split if stack.packed else page.imagedepth
+    if stack.false_colour:
+        meaning = Meaning(layout.MIN_IS_BLACK, 1, 1, meaning.dtype, meaning.maximum, None, False)
+    metadata = _metadata(file, dialect, page, meaning)
+    opening = metadata
+    if position == 0 and (axes := _axes_to_describe(page, meaning, stack, metadata)):
+        opening = replace(metadata, native=replace(metadata.native, axes=axes))
+    for number in range(slices * split):
+        samples = slice(number % split, number % split + 1) if split > 1 else slice(None)
+        yield Sheet(
+            page.imagelength,
+            page.imagewidth,
+            meaning.channels,
+            meaning.alpha_index is not None,
+            meaning.dtype,
+            partial(_bands, file, page.parent, page.index, meaning, number // split, samples),
+            opening if number == 0 else _undescribed(metadata),
+            meaning.maximum,
+            rgb=meaning.rgb,
+            negated=meaning.photometric == layout.MIN_IS_WHITE and meaning.dtype.kind != "u",
+            group=stack.group(position * slices * split + number),
+        )
+
+
+def _bands(
+    file: BinaryIO, tiff: Any, index: int, meaning: Meaning, slice_index: int, samples: slice
+) -> Iterator[Array]:
+    page = _page(tiff, index)
+    convert = converter(page, meaning)
+    return (convert(band[..., samples]) for band in segments.stored_bands(file, page, slice_index))
+
+
+def _axes_to_describe(
+    page: Page, meaning: Meaning, stack: Stack, metadata: Metadata
+) -> Axes | None:
+    """A stack's axes, where no description that is carried over would give them truly."""
+    if stack.kind == "plain":
+        return Axes("Z", (page.imagedepth,)) if page.imagedepth > 1 else None
+    samples = meaning.channels + (meaning.alpha_index is not None)
+    reshaped = metadata.native.transposed or samples != page.samplesperpixel or stack.packed
+    if stack.kind in ("ome", "imagej") or (stack.kind == "shaped" and not reshaped):
+        return None
+    return stack.axes
+
+
+def _undescribed(metadata: Metadata) -> Metadata:
+    """For the further pages made from one, which must not each start a stack of their own."""
+    once = (tags.DESCRIPTION, layout.IMAGEJ_COUNTS, layout.IMAGEJ_BLOCKS)
+    repeated = tuple(tag for tag in metadata.native.tags if tag.code not in once)
+    return replace(metadata, native=replace(metadata.native, tags=repeated))
+
+
+def _metadata(file: BinaryIO, dialect: Dialect, page: Page, meaning: Meaning) -> Metadata:
+    skip = _STORAGE.union(
+        _UNPORTABLE, [layout.COLOUR_MAP] * (meaning.photometric == layout.PALETTE)
+    )
+    found = dialect.read(file, page.offset, skip)
+    orientation = dialect.number(found, tags.ORIENTATION, 1)
+    measured = page.parent.is_imagej or page.parent.is_ome or meaning.dtype.kind != "u"
+    after_alpha = page.samplesperpixel - 1 - (meaning.alpha_index or page.samplesperpixel - 1)
+    native = Layout(
+        dialect.order,
+        _copied(found, orientation),
+        meaning.dtype,
+        compressed=page.compression != 1,
+        planar=page.shaped[0] > 1,
+        rgb=meaning.rgb,
+        alpha_index=-1 - after_alpha,
+        premultiplied=meaning.premultiplied,
+        min_is_white=meaning.photometric == layout.MIN_IS_WHITE and measured,
+        transposed=orientation in TRANSPOSED,
+    )
+    description = page.description if isinstance(page.description, str) else ""
+    kinds = {"ImageJ metadata": page.is_imagej, "OME metadata": page.is_ome}
+    names = [name for name, present in kinds.items() if present]
+    return Metadata(
+        icc=b"" if meaning.converted_from else _data(found, layout.ICC),
+        exif=exif.from_tiff(dialect.order, found),
+        xmp=_data(found, layout.XMP),
+        comment=b"" if names or page.is_shaped else description.encode(),
+        resolution=dialect.resolution(found),
+        orientation=orientation,
+        native=native,
+        native_names=(*names, *(name for code, name in _NATIVE_NAMES.items() if find(found, code))),
+    )
+
+
+def _copied(found: tuple[Tag, ...], orientation: int) -> tuple[Tag, ...]:
+    """The tags for the output's page, as they are but for the turn upright."""
+    dropped = {tags.ORIENTATION, layout.XMP, layout.ICC}
+    swapped = {tags.X_RESOLUTION: tags.Y_RESOLUTION, tags.Y_RESOLUTION: tags.X_RESOLUTION}
+    renamed = swapped if orientation in TRANSPOSED else {}
+    return tuple(
+        tag._replace(code=renamed.get(tag.code, tag.code))
+        for tag in found
+        if tag.code not in dropped
+    )
+
+
+def _data(found: tuple[Tag, ...], code: int) -> bytes:
+    tag = find(found, code)
+    return tag.data if tag else b""

@@ -1,0 +1,105 @@
+"""Which stack and channel each page of a TIFF belongs to."""
+
+import math
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from minsurf_cli.files.images.contents import TRUNCATED, Unusable, check_plane_count
+from minsurf_cli.files.images.tiff.layout import Axes
+
+# The kinds of file that name their axes. In any other, pages of one size are one stack.
+_NAMED_AXES = ("shaped", "ome", "imagej", "lsm", "stk", "fluoview", "sis")
+_CHANNEL_AXES = "CES"
+
+
+@dataclass(frozen=True, slots=True)
+class Stack:
+    key: Hashable
+    axes: Axes
+    kind: str
+    packed: bool = False  # one page's tags stand for every plane, stored end to end
+    false_colour: bool = False  # three or four slices that were saved as if they were RGB(A)
+
+    def group(self, position: int) -> Hashable:
+        """The same for the planes of one channel."""
+        names, lengths = self.axes
+        where = np.unravel_index(position, lengths) if lengths else ()
+        return self.key, *(int(i) for n, i in zip(names, where, strict=True) if n in _CHANNEL_AXES)
+
+
+@dataclass
+class Stacks:
+    places: dict[int, tuple[Stack, int]] = field(default_factory=dict)  # by page: its position
+    declared: int = 0  # the pages that the file's description promises
+
+
+def find_stacks(tiff: Any) -> Stacks:
+    found = Stacks()
+    if not any(getattr(tiff, f"is_{kind}") for kind in _NAMED_AXES):
+        return found
+    for key, series in enumerate(tiff.series):
+        if series.kind in _NAMED_AXES and series.keyframe.size:
+            count = series.size // series.keyframe.size
+            check_plane_count(count)
+            found.declared += count
+            _place(found, key, series, count)
+    if tiff.is_ome and not found.places:
+        found.places.update(_places_in_ome_set(tiff.ome_metadata))
+    elif tiff.is_imagej and not found.places:
+        found.declared = tiff.imagej_metadata.get("images", 1)
+    return found
+
+
+def shortfall(tiff: Any, stacks: Stacks, planes: int) -> str | None:
+    """A note where a description promises more planes than there are; refuse if they were cut."""
+    if stacks.declared <= planes:
+        return None
+    page = tiff.pages.first
+    start = page.dataoffsets[0]
+    more_follows = page.offset < start and tiff.filehandle.size > start + page.nbytes + 16
+    if planes == 1 and page.is_final and more_follows:
+        raise Unusable(TRUNCATED)
+    return f"its description lists {stacks.declared} planes, but it holds {planes}"
+
+
+def _place(found: Stacks, key: int, series: Any, count: int) -> None:
+    first, names, shape = series.keyframe, series.axes, series.shape
+    leading = next((n for n in range(len(shape)) if math.prod(shape[:n]) == count), None)
+    if leading is None:
+        return
+    false_colour = series.kind == "shaped" and first.axes == "SYX" and names[-3] in "ZTCI"
+    if false_colour or first.imagedepth > 1:
+        leading = max(leading, names.rfind("Y"))
+    packed = series.is_truncated
+    stack = Stack(key, Axes(names[:leading], shape[:leading]), series.kind, packed, false_colour)
+    if packed:
+        start, end = first.dataoffsets[0], first.dataoffsets[0] + count * first.nbytes
+        if (
+            first.is_final
+            and end <= series.parent.filehandle.size
+            and not start < first.offset < end
+        ):
+            found.places[first.index] = (stack, 0)
+    elif series.kind == "ome" or series.kind == "lsm":
+        found.places.update((page.index, (stack, n)) for n, page in enumerate(series) if page)
+    else:
+        found.places.update((first.index + n, (stack, n)) for n in range(count))
+
+
+def _places_in_ome_set(xml: str) -> Iterator[tuple[int, tuple[Stack, int]]]:
+    """The channels of this file's share of a set of files, without opening the others."""
+    from xml.etree import ElementTree
+
+    try:
+        root = ElementTree.fromstring(xml)
+    except ElementTree.ParseError:
+        return
+    for image, pixels in enumerate(root.iterfind(".//{*}Pixels")):
+        for data in pixels.iterfind("{*}TiffData"):
+            if data.findtext("{*}UUID") in (None, root.get("UUID")):
+                stack = Stack((image, data.get("FirstC", "0")), Axes("", ()), "ome")
+                if data.get("PlaneCount", "1") == "1":
+                    yield int(data.get("IFD", 0)), (stack, 0)

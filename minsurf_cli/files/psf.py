@@ -14,6 +14,8 @@ from minsurf_cli.model.kernels import MAX_SIDE, check_size, normalise
 from minsurf_cli.settings.blur import BlurFormula
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
+# A comment, or a spreadsheet's note of its separator. An error cell such as #NUM! is neither.
+_REMARK = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|sep=)")
 
 
 def load_kernel(blur: BlurFormula | Path) -> Array:
@@ -61,7 +63,7 @@ def _read_picture(path: Path, name: str) -> Array:
 
 def _read_grid(path: Path, name: str) -> Array:
     separator = _grid_separator(path, name)
-    lines = (_numbers_only(line, separator) for line in read_lines(path))
+    lines = ("" if _REMARK.match(line) else line for line in read_lines(path))
     rows: list[Array] = []
     for line, cells in split_lines(path, lines, separator):
         while not cells[-1].strip():
@@ -90,11 +92,11 @@ def _read_grid(path: Path, name: str) -> Array:
 
 def _grid_separator(path: Path, name: str) -> str:
     """One quick pass, which also refuses too many rows before any is parsed."""
-    kept = (line for line in read_lines(path) if re.match(r"[^#\w]*\w", line))
+    kept = (line for line in read_lines(path) if re.search(r"\d", line) and not _REMARK.match(line))
     counts = dict.fromkeys(";\t, ", 0)
     rows = decimal_commas = 0
-    for line in islice(kept, MAX_SIDE + 2):
-        rows += not line.startswith("sep=")
+    for line in islice(kept, MAX_SIDE + 1):
+        rows += 1
         decimal_commas += bool(re.fullmatch(r"0,\d\d+|\d,\d+[eE]-\d+", line.strip()))
         counts = {mark: count + line.strip().count(mark) for mark, count in counts.items()}
     if rows > MAX_SIDE:
@@ -105,10 +107,3 @@ def _grid_separator(path: Path, name: str) -> str:
     if separator == "," and decimal_commas and counts[","] <= rows:
         raise InputError("its commas could part two columns or mark decimals: use decimal points")
     return separator
-
-
-def _numbers_only(line: str, separator: str) -> str:
-    """`line`, emptied if it is a comment or a spreadsheet's note of its separator."""
-    if line.lstrip().startswith(("#", "sep=")):
-        return ""
-    return line.strip() if separator == " " else line

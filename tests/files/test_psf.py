@@ -55,6 +55,7 @@ def test_a_formula_needs_no_file():
         ("k.csv", b"0,0\n0,0\n", "is empty"),
         ("k.csv", b"1,nan\n", "NaN"),
         ("k.csv", b"1,2\n3\n", "line 2 has 1 numbers"),
+        ("k.csv", b"#NUM!,2\n1,2\n", "line 1: '#NUM!' is not a number"),
         ("k.csv", b"x,y\n1,2\n", "line 1: 'x' is not a number"),
         ("k.csv", b"0,1,2\n0.25,0.5,0.25\n", "no header"),
         ("k.csv", b"0,25\n0,5\n0,25\n", "use decimal points"),

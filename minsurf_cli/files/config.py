@@ -1,0 +1,195 @@
+"""Configs: the settings in a YAML file, checked, and the same written back out."""
+
+import os
+import re
+import unicodedata
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from minsurf_cli.errors import SettingError
+from minsurf_cli.files.yaml_tree import LineError, Node, read_tree
+from minsurf_cli.settings.declared import SETTINGS, Setting
+
+RUN_FORMAT = 1
+_RECORD_KEYS = ("run_format", "command", "versions", "inputs")
+_SYNONYMS = {"λ": "lambda", "lam": "lambda", "α": "alpha", "σ": "sigma", "colour": "color"}
+
+# By setting name. Several values make a sweep.
+Values = dict[str, list[Any]]
+
+
+@dataclass(frozen=True)
+class Case:
+    values: Values
+    match: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Config:
+    values: Values = field(default_factory=dict)
+    cases: tuple[Case, ...] = ()
+    inputs: tuple[Path, ...] = ()
+    command: str | None = None
+
+
+def read_config(path: Path) -> Config:
+    try:
+        return _config(read_tree(path), path.parent)
+    except LineError as error:
+        raise SettingError(f"{path}, {error}") from None
+
+
+def _config(root: Node, folder: Path) -> Config:
+    if root.value is None:
+        raise LineError(1, "the file is empty: write settings such as `lambda: 0.06`, or drop -c")
+    _check_format(root)
+    entries = _entries(root, [*SETTINGS, "cases", *_RECORD_KEYS])
+    cases = tuple(_case(node, folder) for node in _items(entries, "cases"))
+    inputs = tuple(_beside(folder, Path(_text(node))) for node in _items(entries, "inputs"))
+    command = _text(entries["command"]) if "command" in entries else None
+    return Config(_values(entries, folder), cases, inputs, command)
+
+
+def _check_format(root: Node) -> None:
+    """Before the keys, since a newer file may have keys that are unknown here."""
+    for key, node in root.value if isinstance(root.value, tuple) else ():
+        if key.value == "run_format" and node.value not in map(str, range(1, RUN_FORMAT + 1)):
+            raise LineError(node.line, "a newer minsurf wrote this file: upgrade minsurf")
+
+
+def _case(node: Node, folder: Path) -> Case:
+    entries = _entries(node, [*SETTINGS, "match"])
+    for name in entries.keys() & SETTINGS.keys():
+        if not SETTINGS[name].per_run:
+            raise LineError(
+                entries[name].line, f"{name} holds for the whole job: move it out of `cases`"
+            )
+    return Case(_values(entries, folder), tuple(map(_text, _items(entries, "match"))))
+
+
+def _entries(node: Node, known: Collection[str]) -> dict[str, Node]:
+    """A mapping's values, by the usual spelling of their keys."""
+    if not isinstance(node.value, tuple):
+        raise LineError(node.line, "expected `key: value` pairs, with a space after each colon")
+    found: dict[str, Node] = {}
+    merged: dict[str, Node] = {}
+    for key, value in node.value:
+        if key.value == "<<":
+            for base in value.value if isinstance(value.value, list) else [value]:
+                merged = _entries(base, known) | merged
+            continue
+        name = re.sub(r"[\s-]+", "_", unicodedata.normalize("NFKC", _text(key)).lower().strip(" -"))
+        name = _SYNONYMS.get(name, name)
+        if name not in known:
+            raise LineError(key.line, f"unknown key {name[:60]!r}: {_key_hint(name, known)}")
+        if name in found:
+            raise LineError(
+                key.line,
+                f"{name} is already set on line {found[name].line}: keep one, or sweep with a list",
+            )
+        found[name] = value
+    return merged | found
+
+
+def _key_hint(name: str, known: Collection[str]) -> str:
+    if re.match(r"[\d.]+(\)?)$", name):
+        return 'a comma split a value; write decimals as 0.06 and quote a blur, as in "G(21,0.6)"'
+    if name == "match":
+        return "it belongs in an item of `cases`"
+    if name in ("out", "output"):
+        return "give the output with -o"
+    close = get_close_matches(name[:60], known, n=1)
+    return f"did you mean {close[0]}?" if close else f"the keys are {', '.join(known)}"
+
+
+def _items(entries: dict[str, Node], name: str) -> list[Node]:
+    """The items of a list, where a lone value stands for a list of one."""
+    if name not in entries:
+        return []
+    node = entries[name]
+    if node.value is None or node.value == []:
+        raise LineError(node.line, f"{name} has no value: give one, or remove the key")
+    return node.value if isinstance(node.value, list) else [node]
+
+
+def _values(entries: dict[str, Node], folder: Path) -> Values:
+    values = {}
+    for name, setting in SETTINGS.items():
+        if name not in entries:
+            continue
+        # `null` is how a program writes `auto` or `none`.
+        is_default = entries[name].value is None and setting.default is None
+        nodes = [entries[name]] if is_default else _items(entries, name)
+        if len(nodes) > 1 and not setting.per_run:
+            raise LineError(nodes[0].line, f"{name} cannot be swept: give one value")
+        for node in nodes[1:]:
+            if isinstance(node.value, str) and re.fullmatch(r"0\d+", node.value):
+                raise LineError(node.line, f"a comma split a number in {name}: use a decimal point")
+        values[name] = [_parse(setting, node, folder) for node in nodes]
+    return values
+
+
+def _parse(setting: Setting, node: Node, folder: Path) -> Any:
+    given: Any = node.value
+    if isinstance(node.value, list):
+        raise LineError(node.line, f"{setting.name} has a list within a list: use one level")
+    if isinstance(node.value, tuple):
+        given = {_text(key): _text(value) for key, value in node.value}
+        if len(given) < len(node.value):
+            raise LineError(node.line, f"{setting.name} repeats a key: keep one")
+    try:
+        value = setting.parse(given)
+    except SettingError as error:
+        cut_short = isinstance(given, str) and given.count("(") > given.count(")")
+        hint = '; inside [] or {}, put quotes round it: "G(21,0.6)"' if cut_short else ""
+        raise LineError(node.line, f"{error}{hint}") from None
+    return _beside(folder, value) if isinstance(value, Path) else value
+
+
+def _text(node: Node) -> str:
+    if not isinstance(node.value, str) or "\0" in node.value:
+        raise LineError(node.line, "expected a plain value here: put quotes round it")
+    return node.value
+
+
+def _beside(folder: Path, path: Path) -> Path:
+    return folder / os.path.expanduser(path)
+
+
+def spell(name: str, value: Any) -> str | bool | int | float:
+    """A setting's value, in a form that parses back to it."""
+    if value is None:
+        return "none" if name in ("blur", "mask", "reference", "scheduler") else "auto"
+    if isinstance(value, Path):
+        return str(value.absolute())
+    if isinstance(value, float) and value.is_integer() and value < 1e15:
+        return int(value)
+    return value if isinstance(value, bool | int | float) else str(value)
+
+
+def format_config(config: Config, versions: dict[str, str]) -> str:
+    """YAML that `read_config` turns back into `config`, from any folder."""
+
+    def spelled(values: Values) -> dict[str, Any]:
+        lists = {name: [spell(name, value) for value in many] for name, many in values.items()}
+        return {name: many if len(many) > 1 else many[0] for name, many in lists.items()}
+
+    document = {
+        "run_format": RUN_FORMAT,
+        "command": config.command,
+        "versions": versions,
+        "inputs": [str(path.absolute()) for path in config.inputs],
+        **spelled(config.values),
+    }
+    if config.cases:
+        document["cases"] = [
+            ({"match": list(case.match)} if case.match else {}) | spelled(case.values)
+            for case in config.cases
+        ]
+    advice = f"# To repeat this run: minsurf {config.command} -c run.yaml -o OUT\n"
+    return advice + yaml.safe_dump(document, sort_keys=False, width=2**30)

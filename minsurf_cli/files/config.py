@@ -16,6 +16,7 @@ from minsurf_cli.files.yaml_tree import LineError, Node, read_tree
 from minsurf_cli.settings.declared import SETTINGS, Setting
 
 RUN_FORMAT = 1
+_READABLE_FORMATS = ("1",)
 _RECORD_KEYS = ("run_format", "command", "versions", "inputs")
 _SYNONYMS = {"λ": "lambda", "lam": "lambda", "α": "alpha", "σ": "sigma", "colour": "color"}
 
@@ -58,7 +59,7 @@ def _config(root: Node, folder: Path) -> Config:
 def _check_format(root: Node) -> None:
     """Before the keys, since a newer file may have keys that are unknown here."""
     for key, node in root.value if isinstance(root.value, tuple) else ():
-        if key.value == "run_format" and node.value not in map(str, range(1, RUN_FORMAT + 1)):
+        if key.value == "run_format" and node.value not in _READABLE_FORMATS:
             raise LineError(node.line, "a newer minsurf wrote this file: upgrade minsurf")
 
 

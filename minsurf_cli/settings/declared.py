@@ -190,6 +190,12 @@ class Setting:
     help: str
     commands: tuple[str, ...]
 
+    def described(self) -> str:
+        """The help, which need not repeat a plain default."""
+        if self.default is None or not self.takes:
+            return self.help
+        return f"{self.help} Default: {str(self.default).removesuffix('.0')}."
+
     def parse(self, value: object) -> Any:
         try:
             return self.parser(value)

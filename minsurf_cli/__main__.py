@@ -1,0 +1,38 @@
+"""The `minsurf` command."""
+
+import io
+import os
+import sys
+from contextlib import suppress
+
+_INTERRUPTED = 130
+
+
+def main() -> None:
+    # minsurf does no matrix products worth a thread pool, and starting one slows NumPy's import.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        from minsurf_cli.commands.group import cli
+
+        cli(prog_name="minsurf")
+    except KeyboardInterrupt:
+        _leave_at_once()
+    except SystemExit as stop:
+        if stop.code == _INTERRUPTED:
+            _leave_at_once()
+        raise
+
+
+def _leave_at_once() -> None:
+    """A normal exit would wait for threads that may be deep in a codec."""
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError):
+            stream.flush()
+    os._exit(_INTERRUPTED)
+
+
+if __name__ == "__main__":
+    main()

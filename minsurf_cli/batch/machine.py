@@ -1,0 +1,92 @@
+"""The cores and the memory that this process may use, container limits included."""
+
+import ctypes
+import math
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path, PurePosixPath
+
+_ROOT = Path("/")
+_M_ARENA_MAX = -8
+_ASSUMED_MEMORY = 4 * 2**30
+
+
+def usable_cores(root: Path = _ROOT) -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    limits = [cores or 1]
+    for group in _control_groups("cpu", root):
+        quota = _numbers(group / "cpu.max") or (
+            _numbers(group / "cpu.cfs_quota_us") + _numbers(group / "cpu.cfs_period_us")
+        )
+        # With no quota only the period is a positive number.
+        if len(quota) == 2:
+            limits.append(math.ceil(quota[0] / quota[1]))
+    return min(limits)
+
+
+def default_memory(root: Path = _ROOT) -> int:
+    """Two thirds of the memory, halved until it is free.
+
+    The budget decides how a large image is tiled, so it must not follow each swing of free memory.
+    """
+    total = _field(root / "proc/meminfo", "MemTotal") * 1024 or _physical_memory()
+    free = _field(root / "proc/meminfo", "MemAvailable") * 1024 or total
+    for group in _control_groups("memory", root):
+        names = ("memory.max", "memory.high", "memory.limit_in_bytes")
+        for limit in (number for name in names for number in _numbers(group / name)):
+            # The rest of the group's usage is file cache, which the kernel gives back.
+            used = max(_field(group / "memory.stat", name) for name in ("anon", "total_rss"))
+            total, free = min(total, limit), min(free, limit - used)
+    budget = total * 2 // 3
+    while budget > max(free, 1):
+        budget //= 2
+    return budget
+
+
+def share_one_heap() -> None:
+    """By default glibc gives each thread a heap, and what one frees no other can use."""
+    _call_allocator("mallopt", _M_ARENA_MAX, 1)
+
+
+def return_freed_memory() -> None:
+    _call_allocator("malloc_trim", 0)
+
+
+def _call_allocator(function: str, *arguments: int) -> None:
+    if os.name == "posix" and (call := getattr(ctypes.CDLL(None), function, None)):
+        call(*arguments)
+
+
+def _control_groups(controller: str, root: Path) -> Iterator[Path]:
+    """This process's group and those above it, under cgroup v1 and v2."""
+    for line in _read(root / "proc/self/cgroup").splitlines():
+        _, controllers, place = line.split(":", 2)
+        if not controllers or controller in controllers.split(","):
+            mount = root / "sys/fs/cgroup" / (controller if controllers else "")
+            # A container sees its own group at the mount's top, whatever path is listed.
+            inner = PurePosixPath(place.lstrip("/"))
+            yield from (mount / group for group in (inner, *inner.parents))
+
+
+def _physical_memory() -> int:
+    try:
+        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    except (AttributeError, ValueError, OSError):
+        return _ASSUMED_MEMORY
+
+
+def _numbers(path: Path) -> list[int]:
+    return [int(word) for word in _read(path).split() if word.isdigit()]
+
+
+def _field(path: Path, name: str) -> int:
+    found = re.search(rf"^{name}:?\s+(\d+)", _read(path), re.MULTILINE)
+    return int(found[1]) if found else 0
+
+
+def _read(path: Path) -> str:
+    try:
+        return os.fsdecode(path.read_bytes())
+    except OSError:
+        return ""

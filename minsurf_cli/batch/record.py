@@ -1,0 +1,34 @@
+"""run.yaml: the settings and versions of a run, as a config that repeats it."""
+
+import platform
+from dataclasses import replace
+from importlib.metadata import PackageNotFoundError, version
+
+from minsurf_cli import __version__
+from minsurf_cli.batch.job import Job
+from minsurf_cli.files.config import format_config
+from minsurf_cli.settings.declared import SETTINGS
+
+RECORD = "run.yaml"
+# These belong to one occasion or one machine, and a stored `overwrite` would be a trap.
+_NOT_RECORDED = ("jobs", "scheduler", "resume", "overwrite", "quiet")
+_LIBRARIES = ("numpy", "scipy", "pillow", "imagecodecs", "tifffile")
+
+
+def format_record(job: Job) -> str:
+    """Defaults are written out too, so the file means the same if a default ever moves."""
+    values = {
+        name: job.config.values.get(name, [setting.default])
+        for name, setting in SETTINGS.items()
+        if job.command in setting.commands and name not in _NOT_RECORDED
+    }
+    versions = {"minsurf": __version__, "python": platform.python_version()}
+    versions |= {name: _version(name) for name in _LIBRARIES}
+    return format_config(replace(job.config, values=values), versions)
+
+
+def _version(library: str) -> str:
+    try:
+        return version(library)
+    except PackageNotFoundError:
+        return "unknown"

@@ -1,0 +1,154 @@
+"""Carry a job out: plan, hand tasks to a pool, and keep each result as it comes."""
+
+import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, suppress
+from itertools import chain, islice
+from typing import Protocol
+
+from minsurf_cli.batch.destination import Destination, open_destination
+from minsurf_cli.batch.inputs import Inputs
+from minsurf_cli.batch.job import Job, Warn
+from minsurf_cli.batch.ledger import Entry
+from minsurf_cli.batch.plan import Plan
+from minsurf_cli.batch.pool import Pool, local_pool
+from minsurf_cli.batch.record import RECORD, format_record
+from minsurf_cli.batch.resume import standing_entry
+from minsurf_cli.batch.table import Table
+from minsurf_cli.batch.task import Result, Row, Task
+from minsurf_cli.errors import InputError, SettingError
+
+
+class Listener(Protocol):
+    def warn(self, words: str) -> None: ...
+
+    def begin(self, plan: Plan) -> None: ...
+
+    def finished(self, position: int, row: Row, resumed: bool) -> None: ...
+
+
+def run_job(job: Job, listener: Listener) -> None:
+    """Raises SettingError before any work, and InputError if the job cannot go on."""
+    try:
+        inputs = Inputs(job)
+        plan = Plan(job, inputs)
+        with (
+            open_destination(job, inputs, listener.warn) as destination,
+            _open_pool(job, plan, destination, listener.warn) as pool,
+        ):
+            _Runner(job, destination, listener).run(plan, pool)
+    except OSError as error:
+        raise InputError(
+            f"cannot write to {job.folder}: {error.strerror}. What finished is kept: "
+            "make room, then run again with --resume"
+        ) from None
+    except sqlite3.OperationalError as error:
+        raise InputError(
+            f"cannot keep the list of files: {error}. Point TMPDIR at a disk with room, "
+            "then run again with --resume"
+        ) from None
+
+
+def _open_pool(
+    job: Job, plan: Plan, destination: Destination, warn: Warn
+) -> AbstractContextManager[Pool]:
+    if not job.options.scheduler:
+        return local_pool(job.options, destination.staging)
+    from minsurf_cli.batch.cluster import cluster_pool
+
+    return cluster_pool(job, plan.first, destination.staging, warn)
+
+
+class _Runner:
+    def __init__(self, job: Job, destination: Destination, listener: Listener) -> None:
+        self._job = job
+        self._destination = destination
+        self._listener = listener
+        self._table = Table(job, destination)
+
+    def run(self, plan: Plan, pool: Pool) -> None:
+        self._prepare()
+        self._listener.begin(plan)
+        try:
+            self._drain(self._due(plan), pool)
+        except KeyboardInterrupt:
+            self._table.abandon()
+            raise
+        self._table.finish()
+        with suppress(OSError):
+            self._destination.ledger.compact()
+
+    def _prepare(self) -> None:
+        job, destination = self._job, self._destination
+        try:
+            if job.file_name:
+                destination.check(job.file_name)
+            write_record = not job.file_name and self._may_write_record()
+            self._table.check(self._listener.warn)
+        except InputError as error:
+            raise SettingError(str(error)) from None
+        if write_record:
+            destination.write(RECORD, [format_record(job)], checked=True)
+        self._table.start()
+
+    def _may_write_record(self) -> bool:
+        """`-c OUT/run.yaml -o OUT` is a fair way to repeat a run, so it is not refused."""
+        path, config = self._job.folder / RECORD, self._job.config_path
+        if not (config and path.exists() and os.path.samefile(path, config)):
+            self._destination.check(RECORD)
+            return True
+        if self._destination.owns(RECORD):
+            return True
+        self._listener.warn(f"{path} is your config, so it is left as it is")
+        return False
+
+    def _due(self, plan: Plan) -> Iterator[Task]:
+        """The tasks that need work. The others get their rows here."""
+        for task in plan:
+            try:
+                if task.fault:
+                    raise InputError(task.fault)
+                if self._job.options.resume and (entry := standing_entry(task, self._destination)):
+                    self._table.add(task.position, entry["row"], entry.get("history"))
+                    self._listener.finished(task.position, entry["row"], resumed=True)
+                    continue
+                self._destination.check(task.output)
+            except InputError as error:
+                self._keep(task, task.failure(str(error)))
+            else:
+                yield task
+
+    def _drain(self, tasks: Iterator[Task], pool: Pool) -> None:
+        first = list(islice(tasks, pool.cores))
+        threads = -(-pool.cores // max(len(first), 1))
+        running = 0
+        for task in chain(first, tasks):
+            pool.submit(task, threads)
+            running += 1
+            while running >= pool.capacity():
+                self._keep(*pool.collect())
+                running -= 1
+        for _ in range(running):
+            self._keep(*pool.collect())
+
+    def _keep(self, task: Task, result: Result) -> None:
+        if result.staged:
+            entry: Entry = {
+                "path": task.output,
+                "sha256": result.sha256,
+                "request": task.request(),
+                "sources": result.sources,
+                "row": result.row,
+                "history": result.history,
+                "white": result.white,
+            }
+            try:
+                self._destination.publish(result.staged, entry)
+            except InputError as error:
+                result = task.failure(str(error))
+            except OSError as error:
+                result = task.failure(f"cannot write {task.output}: {error.strerror}")
+        self._table.add(task.position, result.row, result.history)
+        self._table.append(result.row)
+        self._listener.finished(task.position, result.row, resumed=False)

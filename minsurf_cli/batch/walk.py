@@ -1,0 +1,105 @@
+"""The files that one INPUT stands for. Only names are read: no file is opened."""
+
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+from minsurf_cli.batch.names import absolute
+from minsurf_cli.errors import SettingError
+
+Parts = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file, or a folder with the glob (perhaps none) that picks files below it."""
+
+    root: Path
+    pattern: Parts = ()
+    file: str | None = None
+
+    @classmethod
+    def of(cls, given: Path) -> "Source":
+        path = absolute(given)
+        if os.path.isdir(path):
+            return cls(path)
+        if os.path.lexists(path):
+            return cls(path.parent, file=path.name)
+        path = absolute(Path(os.path.expanduser(given)))
+        root = next(folder for folder in (path, *path.parents) if os.path.isdir(folder))
+        pattern = path.relative_to(root).parts
+        if not re.search(r"[*?\[]", "".join(pattern)):
+            raise SettingError(f"{given} does not exist: check the path")
+        return cls(root, pattern)
+
+    def reaches(self, folder: Path) -> bool:
+        """Whether the search would enter the real path `folder`."""
+        root = os.path.realpath(self.root)
+        return folder.is_relative_to(root) and _fits(
+            folder.relative_to(root).parts, self.pattern, is_folder=True
+        )
+
+    def names(self, skipping: Path | None = None) -> Iterator[str]:
+        """Relative paths, in no order. A folder that is not searched is named, with a final `/`."""
+        if self.file:
+            yield self.file
+            return
+        skipped = os.path.realpath(skipping) if skipping else None
+        searched: list[Path] = []
+        links: list[Parts] = [()]
+        while links:
+            links.remove(parts := min(links))
+            target = Path(os.path.realpath(self.root.joinpath(*parts)))
+            # A link into what has been searched would repeat it, and one above it would loop.
+            repeats = any(target.is_relative_to(s) or s.is_relative_to(target) for s in searched)
+            if parts and (repeats or str(target) == skipped):
+                continue
+            searched.append(target)
+            yield from self._search(str(target), parts, links, skipped)
+
+    def _search(
+        self, top: str, top_parts: Parts, links: list[Parts], skipped: str | None
+    ) -> Iterator[str]:
+        folders = [(top, top_parts)]
+        while folders:
+            folder, parts = folders.pop()
+            prefix = "".join(f"{part}/" for part in parts)
+            try:
+                with os.scandir(folder) as entries:
+                    for entry in entries:
+                        inner, is_folder = (*parts, entry.name), _is_folder(entry)
+                        if not _fits(inner, self.pattern, is_folder) or entry.path == skipped:
+                            continue
+                        if not is_folder:
+                            yield prefix + entry.name
+                        elif entry.name.startswith("."):
+                            yield f"{prefix}{entry.name}/"
+                        elif entry.is_symlink():
+                            links.append(inner)
+                        else:
+                            folders.append((entry.path, inner))
+            except OSError as error:
+                if not parts:
+                    raise SettingError(f"cannot list {self.root}: {error.strerror}") from None
+                yield prefix
+
+
+def _is_folder(entry: os.DirEntry[str]) -> bool:
+    try:
+        return entry.is_dir()
+    except OSError:  # a link to itself
+        return False
+
+
+def _fits(parts: Parts, pattern: Parts, is_folder: bool) -> bool:
+    """Whether the path matches, lies in a folder that does, or may yet lead to a match."""
+    if not pattern:
+        return True
+    if not parts:
+        return is_folder
+    if pattern[0] == "**":
+        return _fits(parts, pattern[1:], is_folder) or _fits(parts[1:], pattern, is_folder)
+    return fnmatchcase(parts[0], pattern[0]) and _fits(parts[1:], pattern[1:], is_folder)

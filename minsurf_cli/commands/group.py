@@ -1,0 +1,47 @@
+"""The top command, which loads only the subcommand in use and turns errors into exit codes."""
+
+from importlib import import_module
+from typing import Any
+
+import click
+
+from minsurf_cli import __version__
+from minsurf_cli.errors import MinsurfError, SettingError
+
+_COMMANDS = ("restore", "evaluate", "degrade", "check", "report")
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _COMMANDS:
+            return None
+        return getattr(import_module(f"minsurf_cli.commands.{cmd_name}"), cmd_name)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except MinsurfError as error:
+            click.echo(f"Error: {error}", err=True)
+            ctx.exit(2 if isinstance(error, SettingError) else 1)
+        except KeyboardInterrupt:
+            ctx.exit(130)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="minsurf")
+def cli() -> None:
+    """Restore noisy, blurred images with the minimal-surface model.
+
+    \b
+    Examples:
+      minsurf restore photos/ -o clean/
+      minsurf evaluate originals/ -o trial/ --sigma 20 --report
+      minsurf check trial/results.csv --baseline baseline.csv
+
+    \b
+    Shell completion (also zsh_source and fish_source):
+      eval "$(_MINSURF_COMPLETE=bash_source minsurf)"
+    """

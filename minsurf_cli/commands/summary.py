@@ -1,0 +1,103 @@
+"""The short table at the end of a job: its rows if they are few, else each run's means."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+
+from minsurf_cli.batch.task import Row
+
+_MOST_LINES = 20
+_NUMBERS = {
+    "sigma": ".3g",
+    "lambda": ".3g",
+    "psnr_input": ".2f",
+    "psnr": ".2f",
+    "snr": ".2f",
+    "ssim": ".4f",
+    "iterations": ".0f",
+    "time_s": ".3f",
+}
+_VERBS = {"restore": "restored", "evaluate": "evaluated", "degrade": "degraded"}
+
+
+def printable(text: str) -> str:
+    """A file name may hold a line break or a terminal's control code."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+class _Means:
+    def __init__(self) -> None:
+        self.first = float("inf")
+        self._counts: Counter[str] = Counter()
+        self._sums: defaultdict[str, float] = defaultdict(float)
+
+    def add(self, position: int, row: Row) -> None:
+        self.first = min(self.first, position)
+        self._counts["images"] += 1
+        for column in _NUMBERS:
+            if isinstance(row.get(column), int | float):
+                self._counts[column] += 1
+                self._sums[column] += row[column]
+
+    def row(self, run: str) -> Row:
+        means = {column: total / self._counts[column] for column, total in self._sums.items()}
+        return {"image": f"mean of {self._counts['images']}", "run": run, **means}
+
+
+class Summary:
+    def __init__(self, command: str) -> None:
+        self._verb = _VERBS[command]
+        self._counts: Counter[str] = Counter()
+        self._rows: dict[int, Row] = {}
+        self._runs: defaultdict[str, _Means] = defaultdict(_Means)
+
+    @property
+    def failed(self) -> int:
+        return self._counts["failed"]
+
+    def add(self, position: int, row: Row, resumed: bool) -> None:
+        if row["status"] == "failed":
+            self._counts["failed"] += 1
+            return
+        self._counts["resumed" if resumed else "done"] += 1
+        self._counts["capped"] += row.get("converged") is False
+        self._runs[row["run"]].add(position, row)
+        if len(self._rows) <= _MOST_LINES:
+            self._rows[position] = row
+
+    def format(self, skipped: Mapping[str, int], out: str) -> str:
+        if len(self._rows) <= _MOST_LINES:
+            rows = [row for _, row in sorted(self._rows.items())]
+        else:
+            runs = sorted(self._runs.items(), key=lambda item: item[1].first)
+            rows = [means.row(run) for run, means in runs]
+        lines = _table(rows[:_MOST_LINES]) if rows else []
+        if len(rows) > _MOST_LINES:
+            lines.append(f"and {len(rows) - _MOST_LINES} more runs")
+        counts = {
+            "kept from before": self._counts["resumed"],
+            "did not converge": self._counts["capped"],
+            "failed": self.failed,
+            **{f"skipped ({why})": count for why, count in sorted(skipped.items())},
+        }
+        parts = [f"{self._counts['done']} {self._verb}"]
+        parts += [f"{count} {what}" for what, count in counts.items() if count]
+        return "\n".join([*lines, f"{', '.join(parts)}. Output: {printable(out)}"])
+
+
+def _table(rows: Sequence[Row]) -> list[str]:
+    columns = []
+    for name in ("image", "run", *_NUMBERS):
+        cells = [_cell(name, row.get(name)) for row in rows]
+        if any(cells):
+            width = max(map(len, [name, *cells]))
+            pad = str.rjust if name in _NUMBERS else str.ljust
+            columns.append([pad(cell, width) for cell in (name, *cells)])
+    return ["  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
+
+
+def _cell(column: str, value: object) -> str:
+    if value is None:
+        return ""
+    if column not in _NUMBERS:
+        return printable(str(value))
+    return "several" if isinstance(value, str) else format(value, _NUMBERS[column])

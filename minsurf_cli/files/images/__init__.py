@@ -1,7 +1,7 @@
 """Image files in and out.
 
-Each format's module has `scan(file) -> Contents` and `write(file, contents)`, and knows only its
-bytes. What all formats share happens once, in `reading` and `writing`.
+Each format's module has `scan`, which gives a file's `Contents`, and `write`, which takes them, and
+knows only its bytes. What all formats share happens once, in `reading` and `writing`.
 """
 
 from minsurf_cli.files.images.detect import looks_like_image

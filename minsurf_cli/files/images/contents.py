@@ -10,6 +10,7 @@ from minsurf_cli.arrays import Array
 
 BAND_SAMPLES = 1 << 20
 MAX_PLANES = 1_000_000
+SAMPLES_PER_PIXEL = 4  # against the limit, a pixel with more counts as several
 TRUNCATED = "the file is cut short: copy or export it again"
 
 
@@ -132,6 +133,24 @@ def refuse_animation(kind: str) -> Unusable:
         f"it is an animated {kind}, and only still images and stacks are restored: "
         "save its frames as separate images, or as a TIFF stack"
     )
+
+
+@dataclass
+class Tally:
+    """Counts a file's pixels against the limit. A decoder reports them before all else."""
+
+    max_pixels: int | None
+    pixels: int = 0
+
+    def add(self, height: int, width: int, samples: int = 1, planes: int = 1) -> None:
+        if min(height, width, samples, planes) < 1:
+            raise Unusable("it has no pixels")
+        self.pixels += planes * height * width * -(-samples // SAMPLES_PER_PIXEL)
+        if self.max_pixels is not None and self.pixels > self.max_pixels:
+            raise Unusable(
+                f"it has {self.pixels:,} pixels or more, past the limit of {self.max_pixels:,}: "
+                "raise --max-pixels if the file is genuine"
+            )
 
 
 def check_plane_count(count: int) -> None:

@@ -8,7 +8,8 @@ from minsurf_cli.files.images.contents import Metadata, Resolution, Unusable
 from minsurf_cli.files.images.tags import Dialect, Tag, find
 
 PREFIX = b"Exif\0\0"
-_WIDTH, _HEIGHT = 40962, 40963
+# The tags that a quarter turn swaps: resolutions, and the camera's width and height.
+_SIDES = ((tiff.X_RESOLUTION, tiff.Y_RESOLUTION), (40962, 40963))
 # Make, model, date, artist, copyright, and the camera's and GPS directories.
 OF_THE_PHOTOGRAPH = (271, 272, 306, 315, 33432, tiff.EXIF, tiff.GPS)
 
@@ -61,7 +62,7 @@ def made_upright(block: bytes, transposed: bool) -> bytes:
     if (orientation := find(tags, tiff.ORIENTATION)) and dialect.numbers(orientation):
         put(orientation, [1])
     every = [*tags, *(child for tag in tags for child in tag.children or ())]
-    for pair in ((tiff.X_RESOLUTION, tiff.Y_RESOLUTION), (_WIDTH, _HEIGHT)) if transposed else ():
+    for pair in _SIDES if transposed else ():
         x, y = (find(every, code) for code in pair)
         across, down = dialect.numbers(x), dialect.numbers(y)
         if (
@@ -76,6 +77,17 @@ def made_upright(block: bytes, transposed: bool) -> bytes:
     link = dialect.link(file, dialect.offset_at(file, 4))
     edited[link : link + 4] = bytes(4)
     return bytes(edited)
+
+
+def with_sides_swapped(tags: Sequence[Tag]) -> tuple[Tag, ...]:
+    other = dict(_SIDES) | {y: x for x, y in _SIDES}
+    return tuple(
+        tag._replace(
+            code=other.get(tag.code, tag.code),
+            children=tag.children and with_sides_swapped(tag.children),
+        )
+        for tag in tags
+    )
 
 
 def _packed(dialect: Dialect, tags: Sequence[Tag]) -> bytes:

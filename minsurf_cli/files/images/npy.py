@@ -14,6 +14,7 @@ from minsurf_cli.files.images.contents import (
     Contents,
     Metadata,
     Sheet,
+    Tally,
     Unusable,
     bands_of,
     check_plane_count,
@@ -26,7 +27,7 @@ from minsurf_cli.files.images.contents import (
 _MOST_CHANNELS = 4  # a longer last axis is the width of a stack
 
 
-def scan(file: BinaryIO, format: str) -> Contents:
+def scan(file: BinaryIO, format: str, tally: Tally) -> Contents:
     old = npy.read_magic(file) == (1, 0)
     shape, fortran, stored = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
     if stored.kind not in "buif" or stored.itemsize > 8:
@@ -34,11 +35,12 @@ def scan(file: BinaryIO, format: str) -> Contents:
     if len(shape) < 2:
         raise Unusable(f"its shape, {shape}, is not an image's: save an array with 2 or more axes")
     start, size = file.tell(), math.prod(shape) * stored.itemsize
-    if start + size > file_size(file):
-        raise Unusable(TRUNCATED)
     has_channels = len(shape) > 2 and shape[-1] <= _MOST_CHANNELS
     *stack, height, width, samples = shape if has_channels else (*shape, 1)
-    check_plane_count(count := math.prod(stack))
+    tally.add(height, width, samples, count := math.prod(stack))
+    check_plane_count(count)
+    if start + size > file_size(file):
+        raise Unusable(TRUNCATED)
 
     @cache
     def whole() -> Array:

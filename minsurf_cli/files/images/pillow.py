@@ -18,6 +18,7 @@ from minsurf_cli.files.images.contents import (
     Metadata,
     Resolution,
     Sheet,
+    Tally,
     Unusable,
     file_size,
     read_exactly,
@@ -33,14 +34,18 @@ _MODES = {1: "L", 2: "LA", 3: "RGB", 4: "RGBA"}
 _DECODER_BYTES_PER_PIXEL = {"jpg": 4, "webp": 16, "bmp": 4, "gif": 4}
 _IPTC_RESOURCE = 0x404
 _JPEG_QUALITY = 95
+_JPEG_MOST_PIXELS_PER_BYTE = 8 * 64  # a block takes at least one bit
 
 
-def scan(file: BinaryIO, format: str) -> Contents:
+def scan(file: BinaryIO, format: str, tally: Tally) -> Contents:
     picture = _open(file, format)
     scan_start = file.tell()
+    width, height = picture.size
+    tally.add(height, width)
+    if format == "jpg" and height * width > file_size(file) * _JPEG_MOST_PIXELS_PER_BYTE:
+        raise Unusable(TRUNCATED)
     if getattr(picture, "is_animated", False):
         raise refuse_animation(_PLUGINS[format].upper())
-    width, height = picture.size
     channels = 1 if picture.mode in ("1", "L", "LA") else 3
     alpha, inks = picture.has_transparency_data, picture.mode == "CMYK"
     profile = _bmp_profile(file) if format == "bmp" else picture.info.get("icc_profile") or b""
@@ -107,16 +112,16 @@ def _from_inks(picture: Image.Image, profile: bytes) -> Array:
 
 
 def _check_padding(file: BinaryIO, scan_start: int, picture: Image.Image) -> None:
-    """Refuse a JPEG whose data stops early at an end marker: libjpeg fills the rest with grey.
-
-    Bytes put before the marker change the picture only if the decoder was still short of data.
-    """
-    if np.any(np.abs(np.array(picture.getpixel((-1, -1))) - 128) > 1):
-        return
+    """Refuse a JPEG that stops early, in zeros or at an end marker: libjpeg makes up the rest."""
     data = read_exactly(file, 0, file_size(file))
     end = data.find(b"\xff\xd9", scan_start)
+    if end < 0 and data.endswith(bytes(16)):
+        raise Unusable(TRUNCATED)
+    # After a marker it fills in grey. Bytes put before the marker show whether it wanted more.
+    if end < 0 or np.any(np.abs(np.array(picture.getpixel((-1, -1))) - 128) > 1):
+        return
     padded = data[:end] + b"\x5a" * 256 + data[end:]
-    if end < 0 or not np.array_equal(_preview(data), _preview(padded)):
+    if not np.array_equal(_preview(data), _preview(padded)):
         raise Unusable(TRUNCATED)
 
 

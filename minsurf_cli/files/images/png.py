@@ -18,6 +18,7 @@ from minsurf_cli.files.images.contents import (
     Metadata,
     Resolution,
     Sheet,
+    Tally,
     Unusable,
     bands_of,
     file_size,
@@ -47,17 +48,19 @@ _COPIED = {
 Chunk = tuple[bytes, bytes]
 
 
-def scan(file: BinaryIO, format: str) -> Contents:
-    chunks = list(_chunks(file))
+def scan(file: BinaryIO, format: str, tally: Tally) -> Contents:
+    walk = _chunks(file)
+    width, height, depth, colour_type, *_ = _HEADER.unpack(next(walk)[1])
+    tally.add(height, width)
+    chunks = list(walk)
     named = dict(chunks)
-    width, height, depth, colour_type, *_ = _HEADER.unpack(named[b"IHDR"])
     if int.from_bytes(named.get(b"acTL", b"")[:4]) > 1:
         raise refuse_animation("PNG")
     size = file_size(file)
+    if height * width * depth // 8 > size * _BEST_DEFLATE_RATIO:
+        raise Unusable(TRUNCATED)
 
     def bands() -> Iterator[Array]:
-        if height * width * depth // 8 > size * _BEST_DEFLATE_RATIO:
-            raise Unusable(TRUNCATED)
         return bands_of(imagecodecs.png_decode(read_exactly(file, 0, size)))
 
     sheet = Sheet(
@@ -151,7 +154,7 @@ def _metadata_chunks(metadata: Metadata) -> Iterator[Chunk]:
 def _compressed(sheet: Sheet) -> Iterator[bytes]:
     """The pixel stream. libdeflate is the faster, but only zlib can work a band at a time."""
     if sheet.nbytes <= 16 * BAND_SAMPLES:
-        yield imagecodecs.deflate_encode(b"".join(_filtered(sheet)), 1)
+        yield bytes(imagecodecs.deflate_encode(b"".join(_filtered(sheet)), 1))
         return
     stream = zlib.compressobj(1, strategy=zlib.Z_RLE)
     yield from map(stream.compress, _filtered(sheet))

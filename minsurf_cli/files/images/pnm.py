@@ -12,6 +12,7 @@ from minsurf_cli.files.images.contents import (
     TRUNCATED,
     Contents,
     Sheet,
+    Tally,
     Unusable,
     bands_of,
     file_size,
@@ -26,7 +27,7 @@ _FIELD = rb"(?:\s|" + _COMMENT + rb")*+([-+.\deE]++)"
 _PLAIN_BYTES_PER_CHARACTER = 8
 
 
-def scan(file: BinaryIO, format: str) -> Contents:
+def scan(file: BinaryIO, format: str, tally: Tally) -> Contents:
     head = file.read(_LONGEST_HEADER)
     kind = chr(head[1])
     fields = _FIELD * (2 if kind in "14" else 3)
@@ -34,6 +35,7 @@ def scan(file: BinaryIO, format: str) -> Contents:
     if not header:
         raise Unusable("its header is damaged or cut short: export it again")
     width, height = int(header[1]), int(header[2])
+    tally.add(height, width)
     shape = (height, width, 3 if kind in "36F" else 1)
     start, size = header.end(), file_size(file)
     if kind in "fF":
@@ -76,6 +78,8 @@ def write(file: BinaryIO, contents: Contents) -> None:
 
 def _binary_start(file: BinaryIO, start: int, length: int) -> int:
     """Where the pixels begin, having checked what follows them."""
+    if start + length > file_size(file):
+        raise Unusable(TRUNCATED)
     file.seek(start + length)
     rest = file.read(3)
     if re.fullmatch(rb"P[1-6]\s", rest):

@@ -9,13 +9,11 @@ from typing import BinaryIO
 
 from minsurf_cli.arrays import Raster
 from minsurf_cli.errors import Cancelled, InputError
-from minsurf_cli.files.images.contents import TRUNCATED, Contents, Sheet, Unusable
+from minsurf_cli.files.images.contents import TRUNCATED, Contents, Sheet, Tally, Unusable
 from minsurf_cli.files.images.detect import HEAD_BYTES, identify
 from minsurf_cli.files.images.formats import codec
 from minsurf_cli.files.images.orientation import place, upright
 from minsurf_cli.files.spool import Allocator, in_memory
-
-_CHANNELS_PER_PIXEL = 4  # against the limit, a pixel with more channels counts as several
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,9 +62,7 @@ def read_image(path: Path, max_pixels: int, allocate: Allocator = in_memory) -> 
 def scanned(path: Path, max_pixels: int | None = None) -> Iterator[Contents]:
     """A file's contents, whose pixels can be decoded until the block ends."""
     with _opened(path) as (file, format):
-        contents = codec(format).scan(file, format)
-        _check_size(contents.sheets, max_pixels)
-        yield contents
+        yield codec(format).scan(file, format, Tally(max_pixels))
 
 
 def format_of_file(path: Path) -> str:
@@ -110,19 +106,6 @@ def _storing() -> Iterator[None]:
         yield
     except OSError as error:
         raise _StorageFailed(error) from None
-
-
-def _check_size(sheets: list[Sheet], max_pixels: int | None) -> None:
-    if not sheets or any(min(each.height, each.width, each.channels) < 1 for each in sheets):
-        raise Unusable("it has no pixels")
-    pixels = sum(
-        sheet.height * sheet.width * -(-sheet.samples // _CHANNELS_PER_PIXEL) for sheet in sheets
-    )
-    if max_pixels is not None and pixels > max_pixels:
-        raise Unusable(
-            f"it has {pixels:,} pixels, past the limit of {max_pixels:,}: "
-            "raise --max-pixels if the file is genuine"
-        )
 
 
 def _decode(stored: Sheet, group: int, allocate: Allocator) -> Plane:

@@ -52,15 +52,16 @@ def quantise(values: Array, dtype: np.dtype[Any], maximum: float | None = None) 
     """The nearest values that a type holds."""
     if dtype.kind == "f":
         if dtype.itemsize < values.dtype.itemsize:
-            values = np.clip(values, np.finfo(dtype).min, np.finfo(dtype).max, dtype=values.dtype)
+            most = float(np.finfo(dtype).max)
+            values = np.where(np.isinf(values), values, np.clip(values, -most, most))
         return values.astype(dtype, copy=False)
     limits = np.iinfo(dtype)
     exact = np.result_type(values.dtype, np.float32 if dtype.itemsize <= 2 else np.float64)
     # The largest 64-bit integer rounds up as a float, and would wrap round.
-    most = maximum or (limits.max if dtype.itemsize < 8 else np.nextafter(float(limits.max), 0))
+    top = maximum or (limits.max if dtype.itemsize < 8 else np.nextafter(float(limits.max), 0))
     rounded = np.rint(values, dtype=exact)
     np.fmax(rounded, float(limits.min), out=rounded)  # unlike clip, this also replaces NaN
-    return np.minimum(rounded, most, out=rounded).astype(dtype)
+    return np.minimum(rounded, top, out=rounded).astype(dtype)
 
 
 def choose_scales(

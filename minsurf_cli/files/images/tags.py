@@ -4,9 +4,10 @@ The TIFF library reads pixels well, but cannot write an EXIF directory or copy a
 """
 
 import struct
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Container, Sequence
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import BinaryIO, NamedTuple
 
 from minsurf_cli.files.images.contents import Resolution, Unusable, read_exactly
@@ -18,6 +19,7 @@ _SIZES = dict(enumerate((1, 1, 2, 4, 8, 1, 1, 2, 4, 8, 4, 8, 4), 1)) | {16: 8, 1
 DESCRIPTION, ORIENTATION, X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT = 270, 274, 282, 283, 296
 EXIF, GPS, _INTEROPERABILITY = 34665, 34853, 40965
 _UNITS_PER_INCH = {2: 1.0, 3: 2.54}
+_POINTERS = (13, 18)  # types that hold a directory's offset, which a copy would leave dangling
 _MOST_TAGS = 4096
 
 
@@ -48,12 +50,11 @@ class Dialect:
     def word(self) -> str:
         return "Q" if self.big else "I"
 
-    @property
-    def _structs(self) -> tuple[struct.Struct, struct.Struct, struct.Struct]:
+    @cached_property
+    def _structs(self) -> tuple[struct.Struct, ...]:
         """A directory's count, one of its entries, and an offset."""
         count, entry = ("Q", "HHQ8s") if self.big else ("H", "HHI4s")
-        count_, entry_, offset = (struct.Struct(self.order + s) for s in (count, entry, self.word))
-        return count_, entry_, offset
+        return tuple(struct.Struct(self.order + layout) for layout in (count, entry, self.word))
 
     def header(self, first_directory: int) -> bytes:
         mark = b"II" if self.order == "<" else b"MM"
@@ -106,9 +107,14 @@ class Dialect:
         return offset.unpack(read_exactly(file, position, offset.size))[0]
 
     def read(
-        self, file: BinaryIO, directory: int, skip: frozenset[int] = frozenset(), depth: int = 0
+        self,
+        file: BinaryIO,
+        directory: int,
+        skip: Container[int] = (),
+        needed: Container[int] = (),
+        depth: int = 0,
     ) -> tuple[Tag, ...]:
-        """The tags at an offset. Like every viewer, pass over one that points nowhere."""
+        """The tags at an offset. One that points nowhere is passed over, unless `needed`."""
         count, entry, offset = self._structs
         start = directory + count.size
         table = read_exactly(file, start, self.link(file, directory) - start)
@@ -117,7 +123,7 @@ class Dialect:
             if code in skip or type not in _SIZES:
                 continue
             size, position = length * _SIZES[type], start + (index + 1) * entry.size - offset.size
-            with suppress(Unusable):
+            with nullcontext() if code in needed else suppress(Unusable):
                 if size > offset.size:
                     (position,) = offset.unpack(value)
                     value = read_exactly(file, position, size)
@@ -127,6 +133,8 @@ class Dialect:
                     if not target or depth > 1:
                         continue
                     tag = tag._replace(children=self.read(file, target, depth=depth + 1))
+                elif type in _POINTERS:
+                    continue
                 # Only descriptions may repeat: one for OME, say, and one for ImageJ.
                 tags.setdefault((code, tag.data if code == DESCRIPTION else b""), tag)
         return tuple(tags.values())

@@ -15,6 +15,7 @@ from minsurf_cli.files.images.contents import (
     Contents,
     Metadata,
     Sheet,
+    Tally,
     Unusable,
     check_plane_count,
 )
@@ -51,10 +52,12 @@ _UNPORTABLE = {
     34412: "LSM metadata",
     37724: "Photoshop layers",
 }
+_REWRITTEN = (tags.ORIENTATION, layout.XMP, layout.ICC)
+_NEEDED = (tags.DESCRIPTION, layout.COLOUR_MAP, layout.ICC, layout.IMAGEJ_BLOCKS)
 _NATIVE_NAMES = {layout.COLOUR_MAP: "look-up table", _GEO_KEYS: "georeferencing", 33723: "IPTC"}
 
 
-def scan(file: BinaryIO, format: str) -> Contents:
+def scan(file: BinaryIO, format: str, tally: Tally) -> Contents:
     tiff = tifffile.TiffFile(file, name="image", offset=0, **_ONE_FILE)
     dialect = Dialect(tiff.byteorder, tiff.is_bigtiff)
     count = _count_pages(file, dialect)
@@ -69,6 +72,7 @@ def scan(file: BinaryIO, format: str) -> Contents:
         place = stacks.places.get(index)
         notes.update(dict.fromkeys(_left_out(page, place)))
         if not _is_secondary(page, place):
+            tally.add(page.imagelength, page.imagewidth, page.samplesperpixel, _slices(page, place))
             meaning = interpret(page, scientific=tiff.is_imagej or tiff.is_ome)
             segments.check_segments(file, page)
             sheets += _sheets(file, dialect, page, meaning, place)
@@ -124,13 +128,20 @@ def _left_out(page: Page, place: tuple[Stack, int] | None) -> Iterator[str]:
         yield "tiles that the file leaves out were read as empty"
 
 
+def _slices(page: Page, place: tuple[Stack, int] | None) -> int:
+    """How many pictures of the page's shape its tags stand for."""
+    count = place[0].packed if place and place[0].packed else page.imagedepth
+    check_plane_count(count)
+    return count
+
+
 def _sheets(
     file: BinaryIO, dialect: Dialect, page: Page, meaning: Meaning, place: tuple[Stack, int] | None
 ) -> Iterator[Sheet]:
     """A page's sheets: one, unless it is a volume or stands for a whole stack."""
-    stack, position = place or (Stack(page.shape, Axes("", ()), "plain"), 0)
+    stack, position = place or (Stack((page.shape, page.dtype), Axes("", ()), "plain"), 0)
     split = page.samplesperpixel if stack.false_colour else 1
-    slices = math.prod(stack.axes.lengths) // split if stack.packed else page.imagedepth
+    slices = _slices(page, place)
     if stack.false_colour:
         meaning = Meaning(layout.MIN_IS_BLACK, 1, 1, meaning.dtype, meaning.maximum, None, False)
     metadata = _metadata(file, dialect, page, meaning)
@@ -186,13 +197,14 @@ def _metadata(file: BinaryIO, dialect: Dialect, page: Page, meaning: Meaning) ->
     skip = _STORAGE.union(
         _UNPORTABLE, [layout.COLOUR_MAP] * (meaning.photometric == layout.PALETTE)
     )
-    found = dialect.read(file, page.offset, skip)
+    found = dialect.read(file, page.offset, skip, _NEEDED)
+    copied = tuple(tag for tag in found if tag.code not in _REWRITTEN)
     orientation = dialect.number(found, tags.ORIENTATION, 1)
     measured = page.parent.is_imagej or page.parent.is_ome or meaning.dtype.kind != "u"
     after_alpha = page.samplesperpixel - 1 - (meaning.alpha_index or page.samplesperpixel - 1)
     native = Layout(
         dialect.order,
-        _copied(found, orientation),
+        exif.with_sides_swapped(copied) if orientation in TRANSPOSED else copied,
         meaning.dtype,
         compressed=page.compression != 1,
         planar=page.shaped[0] > 1,
@@ -214,18 +226,6 @@ def _metadata(file: BinaryIO, dialect: Dialect, page: Page, meaning: Meaning) ->
         orientation=orientation,
         native=native,
         native_names=(*names, *(name for code, name in _NATIVE_NAMES.items() if find(found, code))),
-    )
-
-
-def _copied(found: tuple[Tag, ...], orientation: int) -> tuple[Tag, ...]:
-    """The tags for the output's page, as they are but for the turn upright."""
-    dropped = {tags.ORIENTATION, layout.XMP, layout.ICC}
-    swapped = {tags.X_RESOLUTION: tags.Y_RESOLUTION, tags.Y_RESOLUTION: tags.X_RESOLUTION}
-    renamed = swapped if orientation in TRANSPOSED else {}
-    return tuple(
-        tag._replace(code=renamed.get(tag.code, tag.code))
-        for tag in found
-        if tag.code not in dropped
     )
 
 

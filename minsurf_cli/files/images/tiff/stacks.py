@@ -20,7 +20,7 @@ class Stack:
     key: Hashable
     axes: Axes
     kind: str
-    packed: bool = False  # one page's tags stand for every plane, stored end to end
+    packed: int = 0  # the pages stored end to end, where one page's tags stand for them all
     false_colour: bool = False  # three or four slices that were saved as if they were RGB(A)
 
     def group(self, position: int) -> Hashable:
@@ -41,13 +41,15 @@ def find_stacks(tiff: Any) -> Stacks:
     if not any(getattr(tiff, f"is_{kind}") for kind in _NAMED_AXES):
         return found
     for key, series in enumerate(tiff.series):
-        if series.kind in _NAMED_AXES and series.keyframe.size:
-            count = series.size // series.keyframe.size
+        first = series.keyframe
+        preview = first.is_subifd or (first.is_reduced and series.kind != "ome")
+        if series.kind in _NAMED_AXES and first.size and not preview:
+            count = series.size // first.size
             check_plane_count(count)
             found.declared += count
             _place(found, key, series, count)
     if tiff.is_ome and not found.places:
-        found.places.update(_places_in_ome_set(tiff.ome_metadata))
+        found.places.update(_places_in_ome_set(tiff.ome_metadata, len(tiff.pages)))
     elif tiff.is_imagej and not found.places:
         found.declared = tiff.imagej_metadata.get("images", 1)
     return found
@@ -73,7 +75,7 @@ def _place(found: Stacks, key: int, series: Any, count: int) -> None:
     false_colour = series.kind == "shaped" and first.axes == "SYX" and names[-3] in "ZTCI"
     if false_colour or first.imagedepth > 1:
         leading = max(leading, names.rfind("Y"))
-    packed = series.is_truncated
+    packed = count if series.is_truncated else 0
     stack = Stack(key, Axes(names[:leading], shape[:leading]), series.kind, packed, false_colour)
     if packed:
         start, end = first.dataoffsets[0], first.dataoffsets[0] + count * first.nbytes
@@ -83,13 +85,13 @@ def _place(found: Stacks, key: int, series: Any, count: int) -> None:
             and not start < first.offset < end
         ):
             found.places[first.index] = (stack, 0)
-    elif series.kind == "ome" or series.kind == "lsm":
+    elif series.kind in ("ome", "lsm"):
         found.places.update((page.index, (stack, n)) for n, page in enumerate(series) if page)
     else:
         found.places.update((first.index + n, (stack, n)) for n in range(count))
 
 
-def _places_in_ome_set(xml: str) -> Iterator[tuple[int, tuple[Stack, int]]]:
+def _places_in_ome_set(xml: str, pages: int) -> Iterator[tuple[int, tuple[Stack, int]]]:
     """The channels of this file's share of a set of files, without opening the others."""
     from xml.etree import ElementTree
 
@@ -98,8 +100,13 @@ def _places_in_ome_set(xml: str) -> Iterator[tuple[int, tuple[Stack, int]]]:
     except ElementTree.ParseError:
         return
     for image, pixels in enumerate(root.iterfind(".//{*}Pixels")):
-        for data in pixels.iterfind("{*}TiffData"):
-            if data.findtext("{*}UUID") in (None, root.get("UUID")):
-                stack = Stack((image, data.get("FirstC", "0")), Axes("", ()), "ome")
-                if data.get("PlaneCount", "1") == "1":
-                    yield int(data.get("IFD", 0)), (stack, 0)
+        names = pixels.get("DimensionOrder", "XYZCT")[:1:-1]
+        sizes = {name: int(pixels.get(f"Size{name}", 1)) for name in names}
+        sizes["C"] = len(pixels.findall("{*}Channel")) or sizes["C"]  # RGB counts once
+        stack = Stack(image, Axes(names, tuple(sizes.values())), "ome")
+        for run in pixels.iterfind("{*}TiffData"):
+            if run.findtext("{*}UUID") in (None, root.get("UUID")):
+                corner = [int(run.get(f"First{name}", 0)) for name in names]
+                start = int(np.ravel_multi_index(corner, stack.axes.lengths, mode="clip"))
+                count = min(int(run.get("PlaneCount", 1)), pages, math.prod(sizes.values()) - start)
+                yield from ((int(run.get("IFD", 0)) + n, (stack, start + n)) for n in range(count))

@@ -82,11 +82,11 @@ def _has_predictor(dtype: np.dtype[np.generic], layout: Layout) -> bool:
     return layout.compressed and dtype.kind != "f" and dtype.itemsize <= 4
 
 
-def _encoded(band: Array, layout: Layout) -> bytes | memoryview:
+def _encoded(band: Array, layout: Layout) -> bytes | bytearray | memoryview:
     if _has_predictor(band.dtype, layout):
         band = np.diff(band, axis=1, prepend=np.zeros_like(band[:, :1]))
     data = stored_bytes(band, layout.order)
-    return imagecodecs.deflate_encode(data, 1) if layout.compressed else data
+    return imagecodecs.deflate_encode(data.tobytes(), 1) if layout.compressed else data
 
 
 def _directories(

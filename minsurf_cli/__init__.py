@@ -1,3 +1,21 @@
-"""Restore noisy, blurred images with the minimal-surface model."""
+"""Restore noisy, blurred images with the minimal-surface model.
 
+`restore`, `Result` and `__version__` are the public interface; every submodule is internal.
+"""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from minsurf_cli.api import Result, restore
+
+__all__ = ["Result", "__version__", "restore"]
 __version__ = "0.1.0"
+
+
+def __getattr__(name: str) -> object:
+    # Late, so that the command can set NumPy's environment before NumPy loads.
+    if name in __all__:
+        from minsurf_cli import api
+
+        return getattr(api, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

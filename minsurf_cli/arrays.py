@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Window = tuple[slice, slice]
+EVERYWHERE: Window = (slice(None), slice(None))
 
 
 class Raster(Protocol):

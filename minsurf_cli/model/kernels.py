@@ -27,7 +27,9 @@ def disk(radius: float) -> Array:
     y = x[:, None]
 
     def area_under_arc(t: Array) -> Array:
-        return (t * np.sqrt(np.maximum(radius**2 - t**2, 0)) + radius**2 * np.arcsin(t / radius)) / 2
+        return (
+            t * np.sqrt(np.maximum(radius**2 - t**2, 0)) + radius**2 * np.arcsin(t / radius)
+        ) / 2
 
     flat = np.minimum(x, np.minimum(np.sqrt(np.maximum(radius**2 - y**2, 0)), radius))
     from_origin = flat * y + area_under_arc(x) - area_under_arc(flat)

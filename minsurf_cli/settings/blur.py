@@ -12,7 +12,14 @@ from minsurf_cli.model import kernels
 from minsurf_cli.settings import values
 
 _FORMS = "G(HSIZE,SIGMA), disk(RADIUS), motion(LENGTH,DEGREES), none, or a PSF file"
-_NAMES = {"g": "G", "gauss": "G", "gaussian": "G", "disk": "disk", "disc": "disk", "motion": "motion"}
+_NAMES = {
+    "g": "G",
+    "gauss": "G",
+    "gaussian": "G",
+    "disk": "disk",
+    "disc": "disk",
+    "motion": "motion",
+}
 _ARGUMENTS = {"G": ("hsize", "sigma"), "disk": ("radius",), "motion": ("length", "degrees")}
 
 
@@ -65,5 +72,7 @@ def _formula(name: str, given: list[Any]) -> BlurFormula:
         except ValueError as error:
             raise ValueError(f"{usage}: {key.upper()} {error}") from None
     if arguments[0] * (2 if name == "disk" else 1) > kernels.MAX_SIDE - (name != "G") * 3:
-        raise ValueError(f"{usage} is past the limit of {kernels.MAX_SIDE} pixels a side: shrink it")
+        raise ValueError(
+            f"{usage} is past the limit of {kernels.MAX_SIDE} pixels a side: shrink it"
+        )
     return BlurFormula(name, tuple(map(float, arguments)))

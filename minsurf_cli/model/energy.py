@@ -1,0 +1,45 @@
+"""The energy, and the duality gap that bounds the distance to its minimiser."""
+
+import math
+
+import numpy as np
+
+from minsurf_cli.arrays import EVERYWHERE, Array, Window
+from minsurf_cli.model.differences import divergence, gradient, squared_length
+from minsurf_cli.model.problem import Problem
+
+
+def area_element(slope: Array, alpha: float) -> Array:
+    """sqrt(α + |∇u|²) at each pixel."""
+    return np.sqrt(alpha + squared_length(slope))
+
+
+def energy(problem: Problem, u: Array, window: Window = EVERYWHERE) -> float:
+    """E(u), or the share of it that lies in `window`."""
+    area = area_element(gradient(u, problem.periodic), problem.alpha)[window]
+    return float(area.sum(dtype=np.float64)) + _misfit(problem, problem.residual(u)[:, *window])
+
+
+def duality_gap(problem: Problem, u: Array, p: Array) -> float:
+    """E(u) − D(p) for denoising and |p| ≤ 1, summed as per-pixel terms that are each ≥ 0."""
+    slope = gradient(u, problem.periodic)
+    lift = np.sqrt(problem.alpha * np.maximum(1 - squared_length(p), 0))
+    slack = area_element(slope, problem.alpha) - np.einsum("dchw,dchw->hw", slope, p) - lift
+    imbalance = u - problem.f - divergence(p, problem.periodic) / problem.lams.astype(u.dtype)
+    return float(slack.sum(dtype=np.float64)) + _misfit(problem, imbalance)
+
+
+def error_bound(problem: Problem, energy: float, gap: float) -> float:
+    """The most that u can be from the minimiser, RMS, since λ/2·‖u − u*‖² ≤ E(u) − D(p).
+
+    The two allowances keep this a proof in floating point: one covers the rounding of the
+    gap's terms, the other that of f on the way in and of u on the way out.
+    """
+    epsilon = float(np.finfo(problem.f.dtype).eps)
+    gap = max(gap, 0) + 8 * epsilon * energy
+    return math.sqrt(2 * gap / (problem.lam * problem.f.size)) + 8 * epsilon * problem.peak
+
+
+def _misfit(problem: Problem, residual: Array) -> float:
+    squares = np.square(residual).sum(axis=(1, 2), dtype=np.float64, keepdims=True)
+    return float((problem.lams * squares).sum()) / 2

@@ -1,0 +1,110 @@
+"""The minimisation that every method solves."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from minsurf_cli.arrays import Array, Window
+from minsurf_cli.model.blur import Convolution, Shape, fast_size, margins
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Minimise  Σ_c λ_c/2·‖M(Ku_c − f_c)‖² + Σ sqrt(α + Σ_c |∇u_c|²),  λ_c = λ / weights_c².
+
+    M keeps the observed pixels. With a blur and a free boundary, u is larger than f by the
+    kernel's reach, and that margin is unobserved. A channel that counts for less in the surface
+    comes multiplied by its weight, so that no solver needs to know about colour.
+    """
+
+    f: Array  # (channels, height, width), finite; at a missing pixel, the first guess
+    lam: float
+    alpha: float
+    kernel: Array | None = None
+    periodic: bool = False
+    missing: Array | None = None  # (height, width), bool
+    weights: Array | None = None  # (channels,)
+
+    @property
+    def is_denoising(self) -> bool:
+        """Whether the energy is strongly convex, so that a duality gap bounds the error."""
+        return self.kernel is None and self.missing is None
+
+    @cached_property
+    def lams(self) -> Array:
+        """λ_c, shaped (channels, 1, 1), in float64."""
+        weights = np.ones(len(self.f)) if self.weights is None else self.weights
+        return (self.lam / weights**2).reshape(-1, 1, 1)
+
+    @cached_property
+    def peak(self) -> float:
+        return max(float(self.f.max()), -float(self.f.min()))
+
+    @cached_property
+    def margins(self) -> tuple[Shape, Shape]:
+        return margins((1, 1) if self.kernel is None or self.periodic else self.kernel.shape)
+
+    @cached_property
+    def shape(self) -> Shape:
+        """Height and width of u."""
+        return self.f.shape[1] + sum(self.margins[0]), self.f.shape[2] + sum(self.margins[1])
+
+    @cached_property
+    def frame(self) -> Window:
+        """Where f lies in u."""
+        (top, _), (left, _) = self.margins
+        return slice(top, top + self.f.shape[1]), slice(left, left + self.f.shape[2])
+
+    @cached_property
+    def start(self) -> Array:
+        """f, continued to u's size. Not to be written to."""
+        if self.shape == self.f.shape[1:]:
+            return self.f
+        return np.pad(self.f, ((0, 0), *self.margins), mode="edge")
+
+    @cached_property
+    def observed(self) -> Array | None:
+        """M, at u's size; None where every pixel is observed."""
+        if self.missing is None and self.shape == self.f.shape[1:]:
+            return None
+        observed = np.zeros(self.shape, bool)
+        observed[self.frame] = True if self.missing is None else ~self.missing
+        return observed
+
+    @cached_property
+    def blur(self) -> Convolution:
+        """K. Nothing that wraps round a padded grid reaches an observed pixel."""
+        height, width = self.shape
+        grid = self.shape if self.periodic else (fast_size(height), fast_size(width))
+        kernel = np.ones((1, 1)) if self.kernel is None else self.kernel
+        return Convolution(kernel, grid, self.f.dtype)
+
+    def residual(self, u: Array) -> Array:
+        """M(Ku − f), at u's size."""
+        return self._keep_observed(self._blurred(u) - self.start)
+
+    def data_gradient(self, u: Array) -> Array:
+        """λKᵀM(Ku − f)."""
+        return self.pull_back(self.residual(u))
+
+    def data_hessian(self, u: Array) -> Array:
+        """λKᵀMKu."""
+        if self.kernel is not None and self.observed is None:
+            return self.lams.astype(u.dtype) * self.blur.filter(u, self._power)
+        return self.pull_back(self._blurred(u))
+
+    def pull_back(self, v: Array) -> Array:
+        """λKᵀMv."""
+        v = self._keep_observed(v)
+        return self.lams.astype(v.dtype) * (v if self.kernel is None else self.blur.adjoint(v))
+
+    @cached_property
+    def _power(self) -> Array:
+        return np.abs(self.blur.spectrum) ** 2
+
+    def _blurred(self, u: Array) -> Array:
+        return u if self.kernel is None else self.blur(u)
+
+    def _keep_observed(self, v: Array) -> Array:
+        return v if self.observed is None else v * self.observed

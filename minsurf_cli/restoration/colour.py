@@ -1,0 +1,34 @@
+"""The ways that channels share one surface."""
+
+import numpy as np
+
+from minsurf_cli.arrays import Array
+
+# Orthonormal, so the data term is the same in this basis as in RGB.
+OPPONENT_BASIS = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
+# Detail lies mostly in luminance, so its edges cost less.
+OPPONENT_WEIGHTS = np.array([0.4, 1.0, 1.0])
+
+
+def surfaces(channels: int, color: str | None) -> list[slice]:
+    """The groups of channels that are solved together."""
+    return [slice(c, c + 1) for c in range(channels)] if color == "separate" else [slice(channels)]
+
+
+def to_surface(values: Array, color: str | None) -> Array:
+    """Channels as a `Problem` takes them."""
+    if color != "opponent":
+        return values
+    return _mix(OPPONENT_WEIGHTS[:, None] * OPPONENT_BASIS, values)
+
+
+def from_surface(u: Array, color: str | None) -> Array:
+    return _mix(OPPONENT_BASIS.T / OPPONENT_WEIGHTS, u) if color == "opponent" else u
+
+
+def weights(color: str | None) -> Array | None:
+    return OPPONENT_WEIGHTS if color == "opponent" else None
+
+
+def _mix(matrix: Array, planes: Array) -> Array:
+    return np.einsum("ij,jhw->ihw", matrix.astype(planes.dtype), planes)

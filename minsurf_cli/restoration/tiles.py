@@ -1,0 +1,126 @@
+"""How much memory a plane takes, and how to cut one that does not fit."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from minsurf_cli.arrays import Array, Window
+from minsurf_cli.errors import InputError
+from minsurf_cli.restoration import holes
+from minsurf_cli.restoration.observation import Observation
+from minsurf_cli.restoration.solve import needs_float64
+from minsurf_cli.settings.declared import RunSettings
+from minsurf_cli.solvers import native
+from minsurf_cli.spans import split
+
+Cut = list[tuple[slice, slice]]  # along one axis: each piece's core and window
+
+_LEAST_OVERLAP = 32
+_LEAST_CORE = 192
+_FIXED_BYTES = 24_000_000  # strips being converted or scored, and the patches that choose λ
+
+
+@dataclass(frozen=True)
+class Tile:
+    core: Window  # what it gives to the result
+    window: Window  # what it reads; it runs past the edges of a periodic image
+
+    @property
+    def inner(self) -> Window:
+        """The core, in the window's coordinates."""
+        rows, columns = (
+            slice(core.start - window.start, core.stop - window.start)
+            for core, window in zip(self.core, self.window, strict=True)
+        )
+        return rows, columns
+
+
+def memory_needed(
+    shape: tuple[int, ...], settings: RunSettings, kernel: Array | None, masked: bool
+) -> tuple[int, int]:
+    """Bytes to restore a (height, width, channels) plane whole, and in the smallest tiles."""
+    height, width, channels = shape
+    side = _LEAST_CORE + 2 * _overlap(settings, kernel)
+    whole, least = (
+        _bytes((rows, columns, channels), settings, kernel, masked)
+        for rows, columns in ((height, width), (min(height, side), min(width, side)))
+    )
+    return whole, least
+
+
+def plan_tiles(
+    observation: Observation, settled: RunSettings, memory: int | None
+) -> tuple[list[Tile], bool]:
+    """The cheapest cut that fits in `memory`, and whether its overlap is all that it should be."""
+    height, width, channels = observation.pixels.shape
+    whole = slice(0, height), slice(0, width)
+
+    def fits(rows: int, columns: int, masked: bool) -> bool:
+        needed = _bytes((rows, columns, channels), settled, observation.kernel, masked)
+        return memory is None or needed <= memory
+
+    if fits(height, width, masked=True):
+        return [Tile(whole, whole)], True
+    hole = holes.widest(observation)
+    if fits(height, width, hole > 0):
+        return [Tile(whole, whole)], True
+
+    periodic = settled.boundary == "periodic"
+    overlap = wanted = _overlap(settled, observation.kernel) + 3 * hole
+    while overlap >= _LEAST_OVERLAP // 2:
+        cuts = []
+        for rows in _cuts(height, overlap, periodic):
+            tallest = _longest(rows)
+            across = _cuts(width, overlap, periodic)
+            if columns := next((c for c in across if fits(tallest, _longest(c), hole > 0)), None):
+                cuts.append((rows, columns))
+        if cuts:
+            rows, columns = min(cuts, key=lambda cut: _total(cut[0]) * _total(cut[1]))
+            tiles = [Tile((r[0], c[0]), (r[1], c[1])) for r in rows for c in columns]
+            return tiles, overlap == wanted
+        overlap = overlap * 3 // 4
+    least = memory_needed(observation.pixels.shape, settled, observation.kernel, hole > 0)[1]
+    raise InputError(f"its smallest tile needs {math.ceil(least / 1e6)} MB: raise max_memory")
+
+
+def _overlap(settings: RunSettings, kernel: Array | None) -> int:
+    """How far a false edge is felt: across the flat patches that λ makes, and through the blur."""
+    smoothing = 0 if settings.lam is None else min(2 / settings.lam, 512)
+    return _LEAST_OVERLAP + math.ceil(smoothing) + (0 if kernel is None else 3 * max(kernel.shape))
+
+
+def _cuts(size: int, overlap: int, periodic: bool) -> Iterator[Cut]:
+    """Ways to cut an axis, from one piece to the smallest that are worth their overlap."""
+    pieces, most = 1, -(-size // max(_LEAST_CORE, overlap // 2))
+    low, high = (-overlap, size + overlap) if periodic else (0, size)
+    while True:
+        yield [
+            (core, slice(max(core.start - overlap, low), min(core.stop + overlap, high)))
+            for core in split(size, pieces)
+        ]
+        if pieces == most:
+            return
+        pieces = min(most, pieces + 1 + pieces // 8)
+
+
+def _longest(cut: Cut) -> int:
+    return max(window.stop - window.start for _, window in cut)
+
+
+def _total(cut: Cut) -> int:
+    return sum(window.stop - window.start for _, window in cut)
+
+
+def _bytes(
+    shape: tuple[int, ...], settings: RunSettings, kernel: Array | None, masked: bool
+) -> int:
+    """An upper estimate of the peak, from the arrays that each solver holds at once."""
+    height, width, channels = shape
+    compiled = settings.method == "pdm" and settings.backend != "numpy" and native.is_available()
+    arrays = (8 if compiled else 22) + 8 * masked + 6 * (settings.stop == "paper")
+    # Lines are padded, and a blur adds its reach and the way to a fast FFT size.
+    pixels = height * (width + 48.0)
+    if kernel is not None:
+        arrays += 18
+        pixels = 1.1 * (height + kernel.shape[0]) * (width + 48.0 + kernel.shape[1])
+    return _FIXED_BYTES + int(pixels * channels * arrays * (8 if needs_float64(settings) else 4))

@@ -1,0 +1,49 @@
+"""Picks the solver for a method, a back end and a problem."""
+
+from minsurf_cli.arrays import Array
+from minsurf_cli.model.blur import separable_taps
+from minsurf_cli.model.problem import Problem
+from minsurf_cli.solvers.base import Solver
+from minsurf_cli.solvers.fpm import Fpm
+from minsurf_cli.solvers.pdm_local import LocalPdm
+from minsurf_cli.solvers.pdm_paper import PaperPdm
+from minsurf_cli.solvers.pdm_spectral import SpectralPdm
+from minsurf_cli.solvers.steps import K, typical_slope
+from minsurf_cli.solvers.tmm import Tmm
+from minsurf_cli.solvers.workers import Workers
+
+_MOST_DIRECT_REACH = 4
+
+
+def make_solver(
+    problem: Problem, method: str, backend: str, workers: Workers, dt: float | None = None
+) -> Solver:
+    """Only `pdm` has a native back end, and only `tmm` takes `dt`."""
+    if method == "tmm":
+        assert dt is not None
+        return Tmm(problem, workers, dt)
+    if method != "pdm":
+        return {"fpm": Fpm, "pdm-paper": PaperPdm}[method](problem, workers)
+    taps = _direct_taps(problem)
+    is_local = problem.kernel is None or taps is not None
+    if backend == "numpy":
+        return LocalPdm(problem, workers) if is_local else SpectralPdm(problem, workers)
+    from minsurf_cli.solvers.native.local import NativeLocalPdm
+    from minsurf_cli.solvers.native.spectral import NativeSpectralPdm
+
+    if is_local:
+        return NativeLocalPdm(problem, workers, taps)
+    return NativeSpectralPdm(problem, workers)
+
+
+def _direct_taps(problem: Problem) -> Array | None:
+    """The blur's factors, where applying them beats the FFT.
+
+    A direct step is a tenth of the cost, but is held to 1/λ: a stiff data term needs too many.
+    """
+    if problem.kernel is None:
+        return None
+    taps = separable_taps(problem.kernel, _MOST_DIRECT_REACH)
+    if taps is None or problem.lam * K["t"] * typical_slope(problem.f, problem.alpha) > K["stiff"]:
+        return None
+    return taps

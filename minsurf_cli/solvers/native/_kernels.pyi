@@ -1,0 +1,26 @@
+from minsurf_cli.arrays import Array
+
+PAD: int
+INSTRUCTIONS: str
+
+_Block = tuple[Array, int, Array, float, Array | None]  # samples, width, λ_c, α, taps
+_Span = tuple[int, int]
+
+def sweep(block: _Block, steps: Array, /) -> None: ...
+def measure(block: _Block, rows: _Span, columns: _Span, sums: Array, /) -> None: ...
+def dual_step(
+    u: Array,
+    z: Array,
+    q: Array,
+    rows: _Span,
+    surface: tuple[int, int],
+    periodic: bool,
+    alpha: float,
+    sigma: float,
+    next_sigma: float,
+    rho: float,
+    /,
+) -> None: ...
+def divergence(out: Array, z: Array, rows: _Span, /) -> None: ...
+def data_step(target: Array, blurred: Array, f: Array, share: float, rho: float, /) -> None: ...
+def ssim(first: Array, second: Array, taps: Array, data_range: float, /) -> float: ...

@@ -1,0 +1,107 @@
+"""An image cut into blocks that fit the cache and can be swept at the same time.
+
+Each block keeps a rim of its neighbours' pixels. A sweep treats the block's edge as free, and the
+error that this makes creeps inward no further than the rim, which is then copied afresh. So the
+result is the same bits however the image is cut, and a periodic image is its own neighbour.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from minsurf_cli.arrays import Array, Window
+from minsurf_cli.spans import split
+
+_CACHE_LINE = 64
+
+
+@dataclass(frozen=True)
+class Extent:
+    """A block along one axis: the pixels that it owns, and the rim before and after them."""
+
+    owned: slice
+    before: int
+    after: int
+
+    @property
+    def size(self) -> int:
+        return self.inner.stop + self.after
+
+    @property
+    def inner(self) -> slice:
+        return slice(self.before, self.before + self.owned.stop - self.owned.start)
+
+    def local(self, wanted: slice) -> tuple[int, int]:
+        """The owned part of `wanted`, in the block's own coordinates."""
+        shift = self.before - self.owned.start
+        return max(wanted.start, self.owned.start) + shift, min(
+            wanted.stop, self.owned.stop
+        ) + shift
+
+
+def cut_axis(size: int, pieces: int, rim: int, periodic: bool) -> list[Extent]:
+    return [
+        Extent(owned, rim * (periodic or owned.start > 0), rim * (periodic or owned.stop < size))
+        for owned in split(size, min(pieces, size // (4 * rim)))
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    rows: Extent
+    columns: Extent
+    samples: Array  # (rows, planes, padded columns)
+
+    @property
+    def owned(self) -> Window:
+        return self.rows.owned, self.columns.owned
+
+    def inner(self, planes: slice) -> Array:
+        """A view of the owned pixels, (planes, rows, columns)."""
+        return self.samples[self.rows.inner, planes, self.columns.inner].swapaxes(0, 1)
+
+
+def allocate(
+    rows: list[Extent], columns: list[Extent], planes: int, padding: int, dtype: np.dtype
+) -> list[list[Block]]:
+    """Zeroed blocks from one allocation, large enough to be given huge pages."""
+    line = _CACHE_LINE // dtype.itemsize
+    # An odd count of cache lines keeps one plane from evicting the next.
+    stride = (-(-(max(extent.size for extent in columns) + padding) // line) | 1) * line
+    count = sum(extent.size for extent in rows) * len(columns) * planes * stride
+    memory = np.zeros(count + line, dtype)
+    aligned = memory[-memory.ctypes.data % _CACHE_LINE // dtype.itemsize :][:count]
+    ends = np.cumsum([extent.size for extent in rows for _ in columns])
+    parts = iter(np.split(aligned.reshape(-1, planes, stride), ends[:-1]))
+    return [[Block(down, across, next(parts)) for across in columns] for down in rows]
+
+
+def copy_rims_across(blocks: list[Block]) -> None:
+    """Refresh the left and right rims of one row of blocks."""
+    _copy_rims([(block.columns, block.samples.swapaxes(0, 2)) for block in blocks])
+
+
+def copy_rims_down(blocks: list[Block]) -> None:
+    """Refresh the top and bottom rims of one column of blocks. Done second, it fills the corners."""
+    _copy_rims([(block.rows, block.samples) for block in blocks])
+
+
+def _copy_rims(line: list[tuple[Extent, Array]]) -> None:
+    owned = [samples[extent.inner] for extent, samples in line]
+    for index, (extent, samples) in enumerate(line):
+        if extent.before:
+            samples[: extent.before] = _repeated(owned[index - 1], extent.before)[-extent.before :]
+        if extent.after:
+            following = owned[(index + 1) % len(line)]
+            samples[extent.inner.stop : extent.size] = _repeated(following, extent.after)[
+                : extent.after
+            ]
+
+
+def _repeated(samples: Array, least: int) -> Array:
+    """A periodic image can be narrower than its rim."""
+    return (
+        samples
+        if len(samples) >= least
+        else np.concatenate([samples] * (least // len(samples) + 1))
+    )

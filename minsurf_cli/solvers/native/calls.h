@@ -1,0 +1,42 @@
+/* What module.c hands to the loops once it has checked the buffers. */
+#include <stddef.h>
+
+/* Samples of padding that end each line: zeros that stand in for column -1 of the next. */
+#define PAD 16
+#define SSIM_TAPS 11
+#define MAX_CHANNELS 64
+/* Scratch lines of a block, before the two a channel that each iteration of a sweep takes. */
+#define SCRATCH_LINES 8
+
+/* A block of the local scheme: [row][plane][stride]. With C channels the planes are
+ * u (C), p down (C), p right (C), f (C; NaN where unobserved), q, and with a blur Ku - f (C). */
+typedef struct {
+    void *samples, *scratch;
+    ptrdiff_t height, width, planes, stride, channels;
+    const double *lams;
+    double alpha;
+    const void *taps; /* [2][2 * reach + 1], or NULL without a blur */
+    ptrdiff_t reach;
+} Block;
+
+typedef struct { double tau, sigma, rho; } Step;
+typedef struct { ptrdiff_t start, stop; } Span;
+
+/* The spectral scheme's grid. The surface covers its first `rows` by `columns` pixels. */
+typedef struct {
+    void *u, *z, *q;
+    ptrdiff_t channels, height, width, rows, columns;
+    int periodic;
+    double alpha, sigma, next_sigma, rho;
+} Grid;
+
+typedef struct {
+    void (*sweep)(const Block *, const Step *, ptrdiff_t count);
+    void (*measure)(const Block *, Span rows, Span columns, double *sums);
+    void (*dual_step)(const Grid *, Span rows);
+    void (*divergence)(const Grid *, Span rows);
+    void (*data_step)(void *target, const void *blurred, const void *f, ptrdiff_t count,
+                      double share, double rho);
+    double (*ssim)(const void *a, const void *b, ptrdiff_t height, ptrdiff_t width,
+                   const void *taps, double range, void *scratch);
+} Loops;

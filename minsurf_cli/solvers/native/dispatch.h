@@ -1,0 +1,65 @@
+/* Compiles loops.h for each sample type and instruction set, and picks one at run time. */
+#include <math.h>
+#include <string.h>
+
+#include "calls.h"
+
+#if defined(_MSC_VER) && !defined(__clang__)
+#define INLINE static __forceinline
+#define restrict __restrict
+#define INDEPENDENT __pragma(loop(ivdep))
+#else
+#define INLINE static inline __attribute__((always_inline))
+#ifdef __clang__
+#define INDEPENDENT _Pragma("clang loop vectorize(assume_safety)")
+#else
+#define INDEPENDENT _Pragma("GCC ivdep")
+#endif
+#endif
+
+/* A loop whose passes do not depend on one another. */
+#define EACH(x, count) INDEPENDENT for (ptrdiff_t x = 0; x < (count); x++)
+
+/* Calls with `n` as the last argument: a constant for grey and for RGB. */
+#define WITH_CONSTANT(n, function, ...) \
+    ((n) == 1 ? function(__VA_ARGS__, 1) : (n) == 3 ? function(__VA_ARGS__, 3) : function(__VA_ARGS__, n))
+
+#define real float
+#define SQRT sqrtf
+#define TARGET
+#define NAME(name) name##_float
+#include "loops.h"
+
+#define real double
+#define SQRT sqrt
+#define TARGET
+#define NAME(name) name##_double
+#include "loops.h"
+
+#if defined(__x86_64__) && defined(__GNUC__) && !defined(MINSURF_PORTABLE)
+#include <xmmintrin.h>
+
+#define real float
+#define SQRT sqrtf
+#define TARGET __attribute__((target("avx2")))
+#define NAME(name) name##_float_avx2
+#include "loops.h"
+
+#define real double
+#define SQRT sqrt
+#define TARGET __attribute__((target("avx2")))
+#define NAME(name) name##_double_avx2
+#include "loops.h"
+
+#define HAS_AVX2 __builtin_cpu_supports("avx2")
+#define BEST(type) (HAS_AVX2 ? &loops_##type##_avx2 : &loops_##type)
+
+/* Flat regions decay into denormals, which are many times slower. This thread flushes them to
+ * zero for the length of one call. */
+#define WITHOUT_DENORMALS(call) \
+    { const unsigned saved = _mm_getcsr(); _mm_setcsr(saved | 0x8040); call; _mm_setcsr(saved); }
+#else
+#define HAS_AVX2 0
+#define BEST(type) (&loops_##type)
+#define WITHOUT_DENORMALS(call) { call; }
+#endif

@@ -1,0 +1,209 @@
+/* The door to the hot loops: every buffer and index is checked here, and nothing after. */
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
+
+#include "dispatch.h"
+
+/* What one call holds. After a failure, the later checks do nothing. */
+typedef struct {
+    Py_buffer views[6];
+    int held, failed;
+    char type; /* 'f' or 'd', from the first array of samples */
+    void *scratch;
+} Call;
+
+enum { SAMPLES = 0, DOUBLES = 1, WRITABLE = 2 };
+
+static int require(Call *call, int holds, const char *otherwise)
+{
+    if (!holds && !call->failed) {
+        PyErr_SetString(PyExc_ValueError, otherwise);
+        call->failed = 1;
+    }
+    return !call->failed;
+}
+
+/* The data of a C-contiguous array. Entries of `shape` below 0 are filled in; others must match. */
+static void *take(Call *call, PyObject *array, int kind, int ndim, Py_ssize_t *shape)
+{
+    Py_buffer *view = &call->views[call->held];
+    const int flags = PyBUF_C_CONTIGUOUS | PyBUF_FORMAT | (kind & WRITABLE ? PyBUF_WRITABLE : 0);
+    if (call->failed || (call->failed = PyObject_GetBuffer(array, view, flags) < 0)) return NULL;
+    call->held++;
+    const char type = view->format && strlen(view->format) == 1 ? view->format[0] : '?';
+    if (!(kind & DOUBLES) && !call->type) call->type = type == 'd' ? 'd' : 'f';
+    if (!require(call, type == (kind & DOUBLES ? 'd' : call->type), "an array has the wrong type") ||
+        !require(call, (size_t)view->buf % view->itemsize == 0, "an array is misaligned") ||
+        !require(call, view->ndim == ndim && view->len > 0, "an array is empty or of wrong rank"))
+        return NULL;
+    for (int axis = 0; axis < ndim; axis++) {
+        if (shape[axis] < 0) shape[axis] = view->shape[axis];
+        require(call, shape[axis] == view->shape[axis], "an array has the wrong shape");
+    }
+    return view->buf;
+}
+
+static void require_within(Call *call, Span span, ptrdiff_t size)
+{
+    require(call, 0 <= span.start && span.start <= span.stop && span.stop <= size,
+            "a range lies outside its array");
+}
+
+/* Zeroed lines that start on a cache line. */
+static void *scratch(Call *call, size_t lines, size_t width)
+{
+    if (call->failed) return NULL;
+    call->scratch = PyMem_Calloc(lines, width * (call->type == 'd' ? 8 : 4) + 64);
+    if ((call->failed = !call->scratch)) return PyErr_NoMemory();
+    return (char *)call->scratch + (-(size_t)call->scratch & 63);
+}
+
+#define RUN(call, invocation)                                                \
+    if (!(call).failed) {                                                    \
+        const Loops *loops = (call).type == 'd' ? BEST(double) : BEST(float); \
+        Py_BEGIN_ALLOW_THREADS WITHOUT_DENORMALS(invocation) Py_END_ALLOW_THREADS \
+    }
+
+static PyObject *finish(Call *call)
+{
+    while (call->held) PyBuffer_Release(&call->views[--call->held]);
+    PyMem_Free(call->scratch);
+    return call->failed ? NULL : Py_NewRef(Py_None);
+}
+
+static Block take_block(Call *call, PyObject *description)
+{
+    Block b = {0};
+    PyObject *samples, *lams, *taps;
+    Py_ssize_t shape[] = {-1, -1, -1}, channels[] = {-1}, taps_shape[] = {2, -1};
+    call->failed = !PyArg_ParseTuple(description, "OnOdO", &samples, &b.width, &lams, &b.alpha, &taps);
+    if (call->failed) return b;
+    b.samples = take(call, samples, WRITABLE, 3, shape);
+    b.lams = take(call, lams, DOUBLES, 1, channels);
+    b.height = shape[0], b.planes = shape[1], b.stride = shape[2], b.channels = channels[0];
+    if (taps != Py_None) {
+        b.taps = take(call, taps, SAMPLES, 2, taps_shape);
+        b.reach = taps_shape[1] / 2;
+        require(call, taps_shape[1] % 2 == 1 && b.reach <= PAD, "the taps are even, or too many");
+    }
+    require(call, b.channels <= MAX_CHANNELS, "there are too many channels");
+    require(call, b.planes == (b.taps ? 5 : 4) * b.channels + 1, "the block has the wrong planes");
+    require(call, b.width >= 1 && b.width <= b.stride - PAD, "the width leaves no padding");
+    return b;
+}
+
+static PyObject *sweep(PyObject *module, PyObject *args)
+{
+    PyObject *block, *table;
+    if (!PyArg_ParseTuple(args, "O!O", &PyTuple_Type, &block, &table)) return NULL;
+    Call call = {0};
+    Py_ssize_t shape[] = {-1, 3};
+    Block b = take_block(&call, block);
+    const Step *steps = take(&call, table, DOUBLES, 2, shape);
+    b.scratch = scratch(&call, SCRATCH_LINES + 2 * shape[0] * b.channels, b.stride);
+    RUN(call, loops->sweep(&b, steps, shape[0]))
+    return finish(&call);
+}
+
+static PyObject *measure(PyObject *module, PyObject *args)
+{
+    PyObject *block, *out;
+    Span rows, columns;
+    if (!PyArg_ParseTuple(args, "O!(nn)(nn)O", &PyTuple_Type, &block, &rows.start, &rows.stop,
+                          &columns.start, &columns.stop, &out))
+        return NULL;
+    Call call = {0};
+    Block b = take_block(&call, block);
+    require_within(&call, rows, b.height);
+    require_within(&call, columns, b.width);
+    Py_ssize_t shape[] = {call.failed ? 0 : rows.stop - rows.start, 2};
+    double *sums = take(&call, out, DOUBLES | WRITABLE, 2, shape);
+    b.scratch = scratch(&call, SCRATCH_LINES, b.stride);
+    RUN(call, loops->measure(&b, rows, columns, sums))
+    return finish(&call);
+}
+
+static void take_grid(Call *call, Grid *g, PyObject *u, PyObject *z, Span rows)
+{
+    Py_ssize_t shape[] = {2, -1, -1, -1};
+    g->z = take(call, z, WRITABLE, 4, shape);
+    g->u = take(call, u, WRITABLE, 3, shape + 1);
+    g->channels = shape[1], g->height = shape[2], g->width = shape[3];
+    require(call, g->channels <= MAX_CHANNELS, "there are too many channels");
+    require_within(call, rows, g->height);
+}
+
+static PyObject *dual_step(PyObject *module, PyObject *args)
+{
+    PyObject *u, *z, *q;
+    Grid g = {0};
+    Span rows;
+    if (!PyArg_ParseTuple(args, "OOO(nn)(nn)pdddd", &u, &z, &q, &rows.start, &rows.stop, &g.rows,
+                          &g.columns, &g.periodic, &g.alpha, &g.sigma, &g.next_sigma, &g.rho))
+        return NULL;
+    Call call = {0};
+    take_grid(&call, &g, u, z, rows);
+    Py_ssize_t shape[] = {g.height, g.width};
+    g.q = take(&call, q, WRITABLE, 2, shape);
+    require_within(&call, (Span){1, g.rows}, g.height);
+    require_within(&call, (Span){1, g.columns}, g.width);
+    RUN(call, loops->dual_step(&g, rows))
+    return finish(&call);
+}
+
+static PyObject *divergence(PyObject *module, PyObject *args)
+{
+    PyObject *out, *z;
+    Span rows;
+    if (!PyArg_ParseTuple(args, "OO(nn)", &out, &z, &rows.start, &rows.stop)) return NULL;
+    Call call = {0};
+    Grid g = {0};
+    take_grid(&call, &g, out, z, rows);
+    RUN(call, loops->divergence(&g, rows))
+    return finish(&call);
+}
+
+static PyObject *data_step(PyObject *module, PyObject *args)
+{
+    PyObject *target, *blurred, *data;
+    double share, rho;
+    if (!PyArg_ParseTuple(args, "OOOdd", &target, &blurred, &data, &share, &rho)) return NULL;
+    Call call = {0};
+    Py_ssize_t shape[] = {-1, -1};
+    void *s = take(&call, target, WRITABLE, 2, shape);
+    const void *v = take(&call, blurred, SAMPLES, 2, shape), *f = take(&call, data, SAMPLES, 2, shape);
+    RUN(call, loops->data_step(s, v, f, shape[0] * shape[1], share, rho))
+    return finish(&call);
+}
+
+static PyObject *ssim(PyObject *module, PyObject *args)
+{
+    PyObject *first, *second, *window;
+    double range, sum = 0;
+    if (!PyArg_ParseTuple(args, "OOOd", &first, &second, &window, &range)) return NULL;
+    Call call = {0};
+    Py_ssize_t shape[] = {-1, -1}, count[] = {SSIM_TAPS};
+    const void *a = take(&call, first, SAMPLES, 2, shape), *b = take(&call, second, SAMPLES, 2, shape);
+    const void *taps = take(&call, window, SAMPLES, 1, count);
+    require(&call, shape[0] >= SSIM_TAPS && shape[1] >= SSIM_TAPS, "the images are too small");
+    void *lines = scratch(&call, 4 * (SSIM_TAPS + 1), shape[1]);
+    RUN(call, sum = loops->ssim(a, b, shape[0], shape[1], taps, range, lines))
+    Py_XDECREF(finish(&call));
+    return call.failed ? NULL : PyFloat_FromDouble(sum);
+}
+
+#define METHOD(name) {#name, name, METH_VARARGS, NULL}
+static PyMethodDef methods[] = {
+    METHOD(sweep), METHOD(measure), METHOD(dual_step), METHOD(divergence), METHOD(data_step),
+    METHOD(ssim),  {NULL, NULL, 0, NULL},
+};
+static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_kernels", .m_methods = methods};
+
+PyMODINIT_FUNC PyInit__kernels(void)
+{
+    PyObject *module = PyModule_Create(&definition);
+    if (module && (PyModule_AddIntMacro(module, PAD) ||
+                   PyModule_AddStringConstant(module, "INSTRUCTIONS", HAS_AVX2 ? "avx2" : "portable")))
+        Py_CLEAR(module);
+    return module;
+}

@@ -1,0 +1,73 @@
+"""`pdm` where every step is local: no blur, or a small one applied directly."""
+
+import math
+
+import numpy as np
+
+from minsurf_cli.arrays import Array
+from minsurf_cli.model.differences import divergence, gradient, squared_length
+from minsurf_cli.model.problem import Problem
+from minsurf_cli.solvers.base import Solver
+from minsurf_cli.solvers.steps import local_steps, typical_slope
+from minsurf_cli.solvers.workers import Workers
+
+
+class LocalScheme(Solver):
+    """Over-relaxed Chambolle–Pock, with τσ ≤ 1/8 and ρ < 2:
+
+        ũ      = u + (τ div p − λτ KᵀM(Ku − f)) / (1 + λτ)
+        (p̃, q̃) = project onto the unit ball (p + σ∇(2ũ − u), q + σ√α)
+        x     += ρ (x̃ − x)     for x = u, p, q
+
+    Without a blur ũ is the exact proximal step, and a missing pixel drops its 1 + λτ. With one,
+    it is the proximal step in the metric 1/τ + λ(I − KᵀMK), which needs ‖K‖ ≤ 1.
+    """
+
+    stride = 8
+
+    def __init__(self, problem: Problem, workers: Workers) -> None:
+        super().__init__(problem, workers)
+        self._slope = 0.0 if problem.is_denoising else typical_slope(problem.f, problem.alpha)
+
+    def steps(self, count: int, land: bool) -> Array:
+        return local_steps(self.problem, self._slope, self.iterations, count, land)
+
+
+class LocalPdm(LocalScheme):
+    """The definition, in NumPy."""
+
+    def __init__(self, problem: Problem, workers: Workers) -> None:
+        super().__init__(problem, workers)
+        self.u = problem.start.copy()
+        self.p = np.zeros((2, *self.u.shape), self.u.dtype)
+        self.q = np.zeros(problem.shape, self.u.dtype)
+
+    def step(self, land: bool) -> None:
+        problem = self.problem
+        tau, sigma, rho = self.steps(1, land)[0].tolist()
+        step = (tau / (1 + tau * problem.lams)).astype(self.u.dtype)
+        if problem.kernel is None and problem.missing is not None:
+            step = np.where(problem.missing, tau, step)
+        move = step * (divergence(self.p, problem.periodic) - problem.data_gradient(self.u))
+
+        p = gradient(sigma * (self.u + 2 * move), problem.periodic)
+        p += self.p
+        q = self.q + sigma * math.sqrt(problem.alpha)
+        scale = rho * shrink_to_ball(p, q)
+
+        self.u = self.u + rho * move
+        for old, new in (self.p, p), (self.q, q):
+            old *= 1 - rho
+            new *= scale
+            old += new
+
+    def image(self) -> Array:
+        return self.u
+
+    def dual(self) -> Array:
+        return self.p
+
+
+def shrink_to_ball(p: Array, q: Array | float) -> Array:
+    """The factor that projects each pixel's (p, q) onto the unit ball."""
+    return 1 / np.sqrt(np.maximum(squared_length(p) + q * q, 1))

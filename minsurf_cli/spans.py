@@ -1,0 +1,19 @@
+"""Cutting an axis into pieces."""
+
+from itertools import pairwise
+
+_STRIP_SAMPLES = 1 << 18
+
+
+def split(size: int, pieces: int) -> list[slice]:
+    """At most `pieces` near-equal slices that cover `range(size)`; none is empty."""
+    pieces = max(1, min(pieces, size))
+    cuts = (size * index // pieces for index in range(pieces + 1))
+    return [slice(start, stop) for start, stop in pairwise(cuts)]
+
+
+def strips(shape: tuple[int, ...], least_rows: int = 1) -> list[slice]:
+    """Runs of rows of a (height, width, channels) image, each small enough to work on at once."""
+    height, width, channels = shape
+    rows = max(least_rows, _STRIP_SAMPLES // (width * channels))
+    return split(height, -(-height // rows))

@@ -1,5 +1,7 @@
+import numpy as np
 import pytest
 from click.testing import CliRunner
+from PIL import Image
 
 from minsurf_cli.commands.group import cli
 
@@ -10,3 +12,19 @@ def minsurf():
     return lambda *arguments: CliRunner().invoke(
         cli, list(map(str, arguments)), catch_exceptions=False
     )
+
+
+@pytest.fixture(scope="session")
+def swept_run(minsurf, tmp_path_factory):
+    """Two images with awkward names and a broken one, each under two methods and two weights."""
+    images, out = tmp_path_factory.mktemp("images"), tmp_path_factory.mktemp("out")
+    y, x = np.mgrid[:40, :56]
+    disc = np.where(np.hypot(y - 20, x - 28) < 14, 200, 50).astype("u1")
+    (images / "<").mkdir()
+    Image.fromarray(disc).save(images / "<" / "script><img src=x onerror=alert(1)>.png")
+    Image.fromarray(np.dstack([disc, disc[::-1], 255 - disc])).save(images / "=1+1 #é.png")
+    (images / "z-broken.png").write_bytes(b"\x89PNG\r\n\x1a\n")
+    sweep = "--method pdm --method fpm --lambda 0.05 --lambda 0.2 --sigma 15 --blur G(3,0.5)"
+    outcome = minsurf("evaluate", images, "-o", out, *sweep.split(), "--history", "--report")
+    assert outcome.exit_code == 1, outcome.output
+    return out

@@ -1,5 +1,6 @@
 """Carry a job out: plan, hand tasks to a pool, and keep each result as it comes."""
 
+import errno
 import os
 import sqlite3
 from collections.abc import Iterator
@@ -18,6 +19,8 @@ from minsurf_cli.batch.resume import standing_entry
 from minsurf_cli.batch.table import Table
 from minsurf_cli.batch.task import Result, Row, Task
 from minsurf_cli.errors import InputError, SettingError
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class Listener(Protocol):
@@ -148,6 +151,8 @@ class _Runner:
             except InputError as error:
                 result = task.failure(str(error))
             except OSError as error:
+                if error.errno in _NO_ROOM:  # not even for the records, so no later image has any
+                    raise
                 result = task.failure(f"cannot write {task.output}: {error.strerror}")
         self._table.add(task.position, result.row, result.history)
         self._table.append(result.row)

@@ -18,7 +18,7 @@ from minsurf_cli.files.images.formats import (
 from minsurf_cli.files.images.orientation import upright
 from minsurf_cli.files.images.reading import format_of_file, scanned
 
-_BAND_BYTES_PER_SAMPLE = 40  # a band in each of the forms that it passes through
+_BAND_BYTES_PER_SAMPLE = 48  # a band in each of the forms that it passes through
 _PLANE_BYTES = 4096  # the objects and tags that describe one plane
 
 

@@ -60,8 +60,9 @@ def quantise(values: Array, dtype: np.dtype[Any], maximum: float | None = None) 
     # The largest 64-bit integer rounds up as a float, and would wrap round.
     top = maximum or (limits.max if dtype.itemsize < 8 else np.nextafter(float(limits.max), 0))
     rounded = np.rint(values, dtype=exact)
-    np.fmax(rounded, float(limits.min), out=rounded)  # unlike clip, this also replaces NaN
-    return np.minimum(rounded, top, out=rounded).astype(dtype)
+    np.clip(rounded, float(limits.min), float(top), out=rounded)
+    rounded[np.isnan(rounded)] = 0
+    return rounded.astype(dtype)
 
 
 def choose_scales(

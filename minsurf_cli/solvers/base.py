@@ -1,6 +1,7 @@
 """What the loop asks of a method."""
 
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from typing import NamedTuple
 
 from minsurf_cli.arrays import EVERYWHERE, Array, Window
@@ -31,6 +32,11 @@ class Solver(ABC):
             self.workers.check()
             self.step(land and remaining == 0)
             self.iterations += 1
+
+    def reweigh(self, lam: float) -> None:
+        """Go on from the present state with another λ. The count falls back, so steps grow."""
+        self.problem = replace(self.problem, lam=lam)
+        self.iterations = min(self.iterations, self.stride)
 
     @abstractmethod
     def step(self, land: bool) -> None: ...

@@ -46,6 +46,10 @@ class SpectralPdm(Solver):
         self._set_sigma(self._suited_sigma())
         self.z = gradient(-self.sigma * self.u, periodic=True)
 
+    def reweigh(self, lam: float) -> None:
+        super().reweigh(lam)
+        self._set_sigma(self.sigma)
+
     def step(self, land: bool) -> None:
         self.primal_step(K["srho"])
         done = self.iterations + 1

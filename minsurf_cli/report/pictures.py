@@ -22,7 +22,7 @@ _SIDES = (128, 512)
 # A crop costs the decoding of its whole file, so these bound the time and the memory.
 _SAMPLES_IN_ALL = 600_000_000
 _SAMPLES_OF_ONE = 80_000_000
-_BYTES_PER_SAMPLE = 3  # of the three pictures together, in base64
+_BYTES_PER_SAMPLE = 2  # of the three pictures together, in base64
 
 
 class Gallery:

@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,7 @@ _SOLVER_SETTINGS = {
     "format",
     "dtype",
 }
-_POINTS_IN_ALL = 40_000
+_POINTS_IN_ALL = 20_000
 _POINTS_OF_ONE = (8, 100)
 
 
@@ -59,16 +59,21 @@ def _problem(result: Result) -> tuple[object, ...]:
 
 
 def _curve(points: Sequence[Point], lowest: float, count: int) -> dict[str, Any]:
-    """At most `count` points, evenly spread on a logarithmic axis."""
-    if len(points) > count:
-        spread = np.unique(np.rint(np.geomspace(1, len(points), count)).astype(int))
-        points = [points[place - 1] for place in spread]
+    times = [point.time_s for point in points]
+    # An over-relaxed step overshoots on purpose, so the raw energy would zigzag.
+    best = np.fmin.accumulate([point.energy for point in points])
     return {
-        "time": [_brief(point.time_s) for point in points],
-        "excess": [_brief((point.energy - lowest) / (abs(lowest) or 1)) for point in points],
-        "bound": [_brief(point.error_bound) for point in points],
+        "excess": _thinned(times, (best - lowest) / (abs(lowest) or 1), count),
+        "bound": _thinned(times, (point.error_bound for point in points), count),
     }
 
 
-def _brief(value: float | None) -> float | None:
-    return float(f"{value:.3g}") if value is not None and math.isfinite(value) else None
+def _thinned(times: list[float], values: Iterable[float | None], count: int) -> list[list[float]]:
+    """At most `count` of the points that logarithmic axes can show, evenly spread on them."""
+    points = [
+        (t, y) for t, y in zip(times, values, strict=True) if t > 0 and y and 0 < y < math.inf
+    ]
+    if len(points) > count:
+        places = np.unique(np.rint(np.geomspace(1, len(points), count)).astype(int))
+        points = [points[place - 1] for place in places]
+    return [[float(f"{number:.3g}") for number in point] for point in points]

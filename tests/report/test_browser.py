@@ -56,17 +56,13 @@ def test_failures_stay_first_as_the_table_sorts(page, finished):
         assert "z-broken.png" in first and "Failed:" in first
 
 
-def test_names_stay_text_and_links_reach_the_files(page, swept_run):
+def test_names_stay_text_and_filter_the_table(page):
     assert set(column(page, "Image")) == {
         "</script><img src=x onerror=alert(1)>.png",
         "=1+1 #é.png",
     }
     page.fill("#filter", "#é fpm 0.2")
     assert page.locator("tbody tr").count() == 1
-    link = page.evaluate(
-        "decodeURIComponent(document.querySelector('#output').getAttribute('href'))"
-    )
-    assert "fpm" in link and (swept_run / link).is_file()
 
 
 def test_the_keyboard_alone_chooses_a_row_and_works_the_slider(page):
@@ -108,10 +104,20 @@ def test_plots_show_the_sweep_and_each_methods_convergence(page, finished):
     assert float(tip.split()[-1]) == pytest.approx(sum(chosen) / 2, abs=1e-3)
 
     names = page.locator("#convergence .legend li").all_text_contents()
-    assert names == ["method=pdm,lambda=0.05", "method=fpm,lambda=0.05"]
+    assert names == ["method=pdm, lambda=0.05", "method=fpm, lambda=0.05"]
     for line in page.locator("#convergence figure").first.locator("polyline").all():
         points = [tuple(map(float, xy.split(","))) for xy in line.get_attribute("points").split()]
         assert points[-1][0] > points[0][0] and points[-1][1] > points[0][1]  # later, and lower
+
+
+def test_a_row_left_without_pictures_shows_its_file(tab, swept_run, minsurf, tmp_path):
+    out = shutil.copytree(swept_run, tmp_path / "out")
+    minsurf("report", out, "--pictures", "*script*")
+    tab.goto((out / "report.html").as_uri())
+    tab.fill("#filter", "#é")
+    tab.wait_for_selector("#file img")
+    assert tab.locator("#file img").bounding_box()["width"] == 56
+    assert tab.is_hidden("#wipe") and "--pictures" in tab.text_content("#caption")
 
 
 def test_a_thousand_rows_are_drawn_a_page_at_a_time(page, minsurf, tmp_path):

@@ -80,9 +80,10 @@ function chart({ title, xTitle, series, xScale, yScale, width, endsOnly }) {
     text((left + right) / 2, bottom + 34, "middle", xTitle),
   ];
   const lines = series.map(({ name, points }, i) => {
+    const r = endsOnly ? 4 : Math.max(3, Math.min(series.length + 3, 7) - 1.4 * i); // Dots that coincide still show.
     const dots = points.slice(endsOnly ? -1 : 0).map(({ x, y }) => {
       const tip = svg("title", {}, `${name} ${xTitle} ${x}: ${Number(y.toPrecision(5))}`);
-      return svg("circle", { cx: across(x), cy: down(y), r: 4 }, tip);
+      return svg("circle", { cx: across(x), cy: down(y), r }, tip);
     });
     return stroke(i, points.map(({ x, y }) => `${across(x)},${down(y)}`).join(" "), ...dots);
   });

@@ -15,6 +15,9 @@ const isFailed = (row) => row.cells.status !== "ok";
 const isUnconverged = (row) => row.cells.converged === "false";
 const trouble = (row) => (isFailed(row) ? "failed" : isUnconverged(row) ? "unconverged" : "");
 
+/** The run's label with spaces between its settings, so that it can wrap. */
+const runName = (row) => (row.cells.run ?? "").replace(/,(?=[a-z_]+=)/g, ", ");
+
 /** A cell as a number; NaN where it is empty. */
 const numberIn = (row, column) => parseFloat(row.cells[column]);
 

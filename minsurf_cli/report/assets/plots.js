@@ -49,7 +49,7 @@ class SweepPlots {
       return chart({ title, xTitle: axis, series, xScale: numeric ? fittingScale : categoryScale, yScale, width: 320 });
     });
     const images = distinct(scope.map(({ cells }) => cells.image)).length;
-    let words = isMean ? `Each point is the mean over the images that have that run, of ${images}.` : row.cells.image;
+    let words = isMean ? `Means over the images that have each run, ${images} in all.` : row.cells.image;
     if (!scope.length) words = `No finished run of ${row.cells.image} varies ${axis}.`;
     if (groups.length > drawn.length) words += ` Showing ${drawn.length} of ${groups.length} lines.`;
     fillPlots("#sweep", drawn.map(([name]) => name), figures, words);
@@ -72,16 +72,17 @@ function showConvergence(row) {
     return fillPlots("#convergence", [], [], words);
   }
   const rivals = siblings(row).filter(({ curve }) => curve?.problem === row.curve.problem).slice(0, MAX_SERIES);
-  const names = rivals.map(({ cells }) => cells.run || cells.method);
+  const names = rivals.map((rival) => runName(rival) || rival.cells.method);
+  const width = Math.min(600, innerWidth - 70);
   const figure = (measure, title) => {
     const series = rivals.map(({ curve }, i) => ({
       name: names[i],
-      points: curve.time.map((x, n) => ({ x, y: curve[measure][n] })).filter(({ x, y }) => x > 0 && y > 0),
+      points: curve[measure].map(([x, y]) => ({ x, y })),
     }));
-    return chart({ title, xTitle: "seconds", series, xScale: logScale, yScale: logScale, width: 600, endsOnly: true });
+    return chart({ title, xTitle: "seconds", series, xScale: logScale, yScale: logScale, width, endsOnly: true });
   };
   const figures = [
-    figure("excess", "Energy above the lowest reached, relative"),
+    figure("excess", "Best energy so far, relative excess over the lowest reached"),
     figure("bound", "Proven RMS distance to the minimiser, grey levels"),
   ];
   fillPlots("#convergence", names, figures, `${row.cells.image}: the runs that solve the same problem as the chosen row.`);

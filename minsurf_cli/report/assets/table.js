@@ -8,14 +8,13 @@ const FILTERS = {
   pictured: (row) => row.picture,
 };
 
-const textColumn = (title, name) => ({ title, isText: true, value: (row) => row.cells[name] ?? "" });
 const numberColumn = (title, name, decimals) => ({ title, decimals, value: (row) => numberIn(row, name) });
 const psnrGain = (row) => numberIn(row, "psnr") - numberIn(row, "psnr_input");
 const isBlank = (value) => value === "" || Number.isNaN(value);
 
 const tableColumns = [
-  textColumn("Image", "image"),
-  textColumn("Run", "run"),
+  { title: "Image", isText: true, value: (row) => row.cells.image },
+  { title: "Run", isText: true, value: runName },
   numberColumn("λ", "lambda"),
   numberColumn("σ", "sigma"),
   numberColumn("SNR", "snr", 2),
@@ -65,7 +64,7 @@ class ResultsTable {
   arrange() {
     const words = find("#filter").value.toLowerCase().split(/\s+/);
     const matches = ({ cells }) => {
-      const text = `${cells.image} ${cells.run} ${cells.message}`.toLowerCase();
+      const text = [cells.image, cells.run, cells.message].join(" ").toLowerCase();
       return words.every((word) => text.includes(word));
     };
     this.shown = rows.filter(FILTERS[find("#status").value]).filter(matches);

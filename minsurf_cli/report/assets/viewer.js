@@ -1,6 +1,6 @@
 // The chosen row: its before/after slider, its residual and its cells.
 
-const LEFT_OUT = "Left without pictures, to keep the page small. minsurf report OUT --pictures NAME shows them.";
+const LEFT_OUT = "No slider for this row, to keep the page small: minsurf report OUT --pictures NAME adds it.";
 
 class Viewer {
   constructor() {
@@ -16,9 +16,9 @@ class Viewer {
   }
 
   show(row) {
-    const { image, run = "", message = "", output } = row.cells;
+    const { image, message = "", output } = row.cells;
     this.picture = row.picture;
-    find("#viewer-title").replaceChildren(image, html("small", {}, run));
+    find("#viewer-title").replaceChildren(image, html("small", {}, runName(row)));
     Object.assign(find("#message"), { textContent: message, hidden: !message, className: trouble(row) });
     find("#caption").textContent = isFailed(row) ? "" : (row.caption ?? LEFT_OUT);
     Object.assign(find("#output"), { href: row.link ?? "", hidden: !row.link, title: output });
@@ -26,6 +26,17 @@ class Viewer {
     find("#details").replaceChildren(...filled.map(([column, cell]) => term(column, cell)));
     find("#pictures").hidden = !this.picture;
     if (this.picture) this.drawPictures();
+    this.showFile(!this.picture && /\.(png|jpe?g|webp|bmp)$/i.test(row.link) ? row.link : null);
+  }
+
+  /** A row with no pictures in the page shows its output file, if that still lies beside it. */
+  showFile(link) {
+    const frame = find("#file");
+    frame.hidden = true;
+    if (!link) return frame.replaceChildren();
+    const image = html("img", { src: link, alt: "After" });
+    image.onload = () => (frame.hidden &&= !image.isConnected);
+    frame.replaceChildren(image);
   }
 
   drawPictures() {

@@ -167,7 +167,7 @@ def _options(format: str, metadata: Metadata) -> dict[str, Any]:
     resolution = metadata.resolution
     dpi = resolution[:2] if resolution and resolution.absolute else (0, 0)
     if format == "bmp":
-        return {"dpi": tuple(min(value, 5e7) for value in dpi)}
+        return {"dpi": dpi}
     options: dict[str, Any] = {"icc_profile": metadata.icc, "xmp": metadata.xmp}
     if format == "webp":
         block = exif.with_resolution(metadata.exif, resolution)

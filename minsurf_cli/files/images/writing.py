@@ -23,6 +23,7 @@ from minsurf_cli.files.images.scaling import ScaledCanvas, choose_scales, quanti
 from minsurf_cli.files.spool import Allocator, in_memory
 
 _JPEG_SEGMENT_BYTES = 65_500
+_MOST_DPI = 5e7  # PNG and BMP count pixels to the metre, in 31 bits
 _NOTEWORTHY_CLIPPING = 0.01
 
 
@@ -105,6 +106,8 @@ def _carried(sheet: Sheet, source: str, format: str) -> tuple[Metadata, list[str
     if format == "jpg":
         texts = ("exif", "xmp", "comment")
         unfit |= {key for key in texts if len(getattr(metadata, key)) > _JPEG_SEGMENT_BYTES}
+    if format != source and metadata.resolution and max(metadata.resolution[:2]) > _MOST_DPI:
+        unfit.add("resolution")
     if format == "webp" and metadata.icc[16:20] == b"GRAY":  # WebP stores grey as RGB
         unfit.add("icc")
     dropped = [key for key in METADATA_NAMES if key in unfit and getattr(metadata, key)]

@@ -150,7 +150,7 @@ def test_a_phones_multi_picture_jpeg_gives_its_main_picture(tmp_path, rewrite, n
 def press_profile():
     """A CMYK profile whose paper is grey and whose inks are weak, unlike ideal ones."""
     inks = np.indices((2, 2, 2, 2)).reshape(4, -1).T
-    lab = [200, 128, 128] + inks @ [[-30, -15, -20], [-30, 25, 0], [-10, 0, 30], [-90, 0, 0]]
+    lab = [200, 128, 128] + inks @ [[-35, -20, -25], [-35, 20, 0], [-10, 0, 25], [-120, 0, 0]]
     ramp, identity = bytes(range(256)), (np.eye(3) * 65536).astype(">i4").tobytes()
     table = b"mft1\0\0\0\0\4\3\2\0" + identity + ramp * 4 + lab.astype("u1").tobytes() + ramp * 3
     header = struct.pack(">I4xI12s12x4s", 144 + len(table), 0x2100000, b"prtrCMYKLab ", b"acsp")

@@ -207,3 +207,23 @@ for path in sorted(pathlib.Path(sys.argv[1]).iterdir()):
 """
     done = subprocess.run([sys.executable, "-c", script, tmp_path], capture_output=True, text=True)
     assert (done.stdout, done.stderr) == ("\nPIL\nPIL tifffile\n", "")
+
+
+def test_a_page_of_bare_tags_is_passed_over(tmp_path, noise):
+    Image.fromarray(noise(9, 7)).save(source := tmp_path / "a.tif")
+    with tifffile.TiffFile(source) as tiff:
+        link = tiff.pages.next_page_offset
+    with open(source, "r+b") as file:
+        end = file.seek(0, 2)
+        file.write(struct.pack("<HHHI4sI", 1, 52545, 7, 4, b"c2pa", 0))
+        file.seek(link)
+        file.write(struct.pack("<I", end))
+    image = read_image(source, 999)
+    assert (len(image.planes), image.notes) == (1, ("not kept: masks and empty pages",))
+
+
+def test_a_page_taken_from_a_stack_is_read_despite_its_description(tmp_path, noise):
+    description = "ImageJ=1.53t\nimages=5\nslices=5\n"
+    Image.fromarray(noise(9, 7)).save(tmp_path / "a.tif", description=description)
+    image = read_image(tmp_path / "a.tif", 999)
+    assert image.notes == ("its description lists 5 planes, but it holds 1",)

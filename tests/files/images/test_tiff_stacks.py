@@ -152,16 +152,21 @@ def test_each_file_of_an_ome_set_gives_its_own_planes(tmp_path, rewrite, noise, 
     assert series_of(tmp_path / "out" / "t0.ome.tif") == [("ome", "TCYX", values.tolist())]
 
 
-def test_a_page_taken_from_a_stack_is_read_despite_its_description(tmp_path, noise, caplog):
-    description = "ImageJ=1.53t\nimages=5\nslices=5\n"
-    Image.fromarray(noise(9, 7)).save(tmp_path / "a.tif", description=description)
-    image = read_image(tmp_path / "a.tif", 999)
-    assert image.notes == ("its description lists 5 planes, but it holds 1",)
-    caplog.clear()
-
-
 def test_stacks_pass_between_tiff_and_npy(tmp_path, rewrite, noise):
     np.save(tmp_path / "a.npy", values := noise(2, 3, 9, 7))
     as_tiff = rewrite(tmp_path / "a.npy", "tif")
     assert_array_equal(tifffile.imread(as_tiff), values)
     assert_array_equal(np.load(rewrite(as_tiff, "npy")), values)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"imagej": True, "resolution": (10, 4), "metadata": {"unit": "um"}},
+        {"ome": True, "metadata": {"PhysicalSizeX": 0.1, "PhysicalSizeY": 0.25}},
+    ],
+    ids=["imagej", "ome"],
+)
+def test_a_microscopes_pixel_size_reaches_a_png(tmp_path, rewrite, noise, options):
+    tifffile.imwrite(tmp_path / "a.tif", noise(9, 7), **options)
+    assert_allclose(Image.open(rewrite(tmp_path / "a.tif", "png")).info["dpi"], (254_000, 101_600))

@@ -1,15 +1,45 @@
-"""Keep what ImageJ, OME and tifffile say of a stack true when its type or shape has changed."""
+"""What ImageJ, OME and tifffile say of a stack, kept true when its type or shape has changed."""
 
 import json
 import re
 
 import numpy as np
 
-from minsurf_cli.files.images.contents import Sheet
-from minsurf_cli.files.images.tags import DESCRIPTION, Dialect, Tag, find, text
+from minsurf_cli.files.images.contents import Resolution, Sheet
+from minsurf_cli.files.images.tags import (
+    DESCRIPTION,
+    X_RESOLUTION,
+    Y_RESOLUTION,
+    Dialect,
+    Tag,
+    find,
+    text,
+)
 from minsurf_cli.files.images.tiff.layout import IMAGEJ_BLOCKS, IMAGEJ_COUNTS, Axes, Layout
 
 _OME_TYPES = {"float32": "float", "float64": "double"}
+_NUMBER = r"[-+]?\d*\.?\d+(?:[eE][-+]?\d+)?"
+_PER_INCH = {
+    "nm": 25.4e6,
+    **dict.fromkeys(("µm", "μm", "um", "micron", "microns", r"\u00B5m", "&#181;m"), 25.4e3),
+    "mm": 25.4,
+}
+
+
+def calibrated(description: str, dialect: Dialect, tags: tuple[Tag, ...]) -> Resolution | None:
+    """The pixel size that ImageJ or OME gives in its own way, for formats that know neither."""
+    if description.startswith("ImageJ="):
+        unit = re.search(r"(?m)^unit=(.+)", description)
+        ratios = (dialect.numbers(find(tags, code)) for code in (X_RESOLUTION, Y_RESOLUTION))
+        sizes = [
+            (pair[1] / pair[0], unit[1]) for pair in ratios if unit and len(pair) == 2 and pair[0]
+        ]
+    else:
+        found = dict(reversed(re.findall(r'\sPhysicalSize(\w+)="([^"]+)"', description)))
+        lengths = [axis for axis in "XY" if re.fullmatch(_NUMBER, found.get(axis, ""))]
+        sizes = [(float(found[axis]), found.get(axis + "Unit", "µm")) for axis in lengths]
+    dpi = [_PER_INCH[unit] / size for size, unit in sizes if size > 0 and unit in _PER_INCH]
+    return Resolution(dpi[0], dpi[1]) if len(dpi) == 2 else None
 
 
 def updated_tags(sheet: Sheet, layout: Layout) -> list[Tag]:
@@ -49,7 +79,7 @@ def _shaped(old: Tag | None, axes: Axes, sheet: Sheet, layout: Layout) -> Tag:
 def _imagej(description: bytes, gain: float) -> bytes:
     """Rescale the display range, and drop a calibration of the values that no longer holds."""
     description = re.sub(rb"(?m)^(cf|c\d|vunit)=.*\n", b"", description)
-    limit = rb"(?m)^(min|max)=([-+]?[\d.]+(?:[eE][-+]?\d+)?)"
+    limit = f"(?m)^(min|max)=({_NUMBER})".encode()
     return re.sub(limit, lambda old: b"%s=%r" % (old[1], float(old[2]) * gain), description)
 
 

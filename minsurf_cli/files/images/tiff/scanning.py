@@ -23,6 +23,7 @@ from minsurf_cli.files.images.detect import refuse_foreign
 from minsurf_cli.files.images.orientation import TRANSPOSED
 from minsurf_cli.files.images.tags import Dialect, Tag, find
 from minsurf_cli.files.images.tiff import layout, segments
+from minsurf_cli.files.images.tiff.descriptions import calibrated
 from minsurf_cli.files.images.tiff.layout import Axes, Layout
 from minsurf_cli.files.images.tiff.samples import Meaning, converter, interpret
 from minsurf_cli.files.images.tiff.segments import Page
@@ -112,19 +113,19 @@ def _page(tiff: Any, index: int) -> Page:
 
 
 def _is_secondary(page: Page, place: tuple[Stack, int] | None) -> bool:
-    """Whether a page is a thumbnail, a level of a pyramid or a mask, rather than a picture."""
+    """Whether a page is a thumbnail, a level of a pyramid, a mask or bare tags."""
     counted = place is not None and place[0].kind == "ome"  # OME refers to pages by number
     alone = not (page.subifds or page.parent.pages.is_multipage)
-    return (page.is_reduced or page.is_mask) and not (counted or alone)
+    return not page.imagewidth or ((page.is_reduced or page.is_mask) and not (counted or alone))
 
 
 def _left_out(page: Page, place: tuple[Stack, int] | None) -> Iterator[str]:
     secondary = _is_secondary(page, place)
     if page.subifds or secondary:
-        what = "mask pages" if secondary and page.is_mask else "thumbnails and pyramid levels"
-        yield f"not kept: {what}"
+        reduced = page.subifds or page.is_reduced
+        yield f"not kept: {'thumbnails and pyramid levels' if reduced else 'masks and empty pages'}"
     yield from (f"not kept: {_UNPORTABLE[t.code]}" for t in page.tags if t.code in _UNPORTABLE)
-    if not all(page.databytecounts):
+    if not (secondary or all(page.databytecounts)):
         yield "tiles that the file leaves out were read as empty"
 
 
@@ -222,7 +223,7 @@ def _metadata(file: BinaryIO, dialect: Dialect, page: Page, meaning: Meaning) ->
         exif=exif.from_tiff(dialect.order, found),
         xmp=_data(found, layout.XMP),
         comment=b"" if names or page.is_shaped else description.encode(),
-        resolution=dialect.resolution(found),
+        resolution=calibrated(description, dialect, found) or dialect.resolution(found),
         orientation=orientation,
         native=native,
         native_names=(*names, *(name for code, name in _NATIVE_NAMES.items() if find(found, code))),

@@ -1,5 +1,6 @@
 """The `minsurf` command."""
 
+import gc
 import io
 import os
 import sys
@@ -23,6 +24,7 @@ def main() -> None:
     except SystemExit as stop:
         if stop.code == _INTERRUPTED:
             _leave_at_once()
+        gc.freeze()  # spares the exit a last sweep of every module
         raise
 
 

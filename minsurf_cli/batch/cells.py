@@ -42,24 +42,21 @@ def scores(planes: list[Scores], suffix: str) -> Row:
 
 def outcomes(planes: Sequence[Outcome], sizes: Sequence[int]) -> Row:
     bounds = [plane.error_bound for plane in planes if plane.error_bound is not None]
-    energies = [plane.energy for plane in planes if plane.energy is not None]
     row: Row = {
         "iterations": int(max(plane.iterations for plane in planes)),
         "converged": all(plane.converged for plane in planes),
+        "energy": math.fsum(plane.energy for plane in planes),
     }
-    if len(energies) == len(planes):
-        row["energy"] = math.fsum(energies)
     if len(bounds) == len(planes):
         squares = math.fsum(size * bound**2 for size, bound in zip(sizes, bounds, strict=True))
         row["error_bound"] = math.sqrt(squares / sum(sizes))
     return row
 
 
-def history(planes: Sequence[Outcome]) -> list[Any]:
-    """That of the first plane."""
+def history(plane: Outcome) -> list[Any]:
     return [
         [int(iteration), round(float(seconds), 6), _plain(energy), _plain(bound)]
-        for iteration, seconds, energy, bound in planes[0].history
+        for iteration, seconds, energy, bound in plane.history
     ]
 
 

@@ -65,7 +65,8 @@ def _connect(address: str) -> Any:
         import distributed
     except ImportError:
         raise SettingError(
-            "--scheduler needs Dask: run `pip install distributed`, here and on each worker"
+            "--scheduler needs Dask, here and on each worker: run `pip install distributed`, "
+            "or `pip install '.[cluster]'` in minsurf's source folder"
         ) from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:

@@ -11,10 +11,11 @@ from pathlib import Path
 from minsurf_cli.batch.fingerprint import digest
 from minsurf_cli.batch.inputs import Inputs
 from minsurf_cli.batch.job import Job, Warn
-from minsurf_cli.batch.ledger import LEDGER_NAME, STATE_FOLDER, Entry, Ledger
-from minsurf_cli.batch.names import short_hash, staged_path
+from minsurf_cli.batch.ledger import LEDGER_NAME, Entry, Ledger
+from minsurf_cli.batch.names import STATE_FOLDER, short_hash, staged_path
 from minsurf_cli.errors import InputError, SettingError
 from minsurf_cli.files.atomic import atomic_path
+from minsurf_cli.files.images import looks_like_image
 
 # A lone output has no folder to keep a ledger in, so it carries its digest as an attribute.
 _MARK = "user.minsurf.sha256"
@@ -52,7 +53,7 @@ class Destination:
             )
         if ours or self.owns(name):
             return
-        if self._inputs.surround_output and path.suffix not in (".csv", ".yaml", ".html"):
+        if self._inputs.surround_output and looks_like_image(path):
             raise InputError(
                 f"{path} lies among the inputs and is not as minsurf wrote it, so it is never "
                 "overwritten: move it, or choose another output"
@@ -71,10 +72,9 @@ class Destination:
                 self.check(entry["path"])
             path.parent.mkdir(parents=True, exist_ok=True)
             self.ledger.record(entry)
-            with atomic_path(path) as temporary:
-                shutil.move(staged, temporary)  # a copy, where a link leads to another disk
-                if self._job.file_name:
-                    _write_mark(temporary, path.name, entry["sha256"])
+            if self._job.file_name:
+                _write_mark(staged, path.name, entry["sha256"])
+            _move(staged, path)
         finally:
             staged.unlink(missing_ok=True)
 
@@ -141,6 +141,16 @@ def _lock(descriptor: int) -> None:
         import fcntl
 
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
+def _move(staged: Path, path: Path) -> None:
+    try:
+        os.replace(staged, path)
+    except OSError as error:
+        if error.errno != errno.EXDEV:  # as when a link or --csv leads to another disk
+            raise
+        with atomic_path(path) as temporary:
+            shutil.copy2(staged, temporary)
 
 
 def _write_mark(path: Path, name: str, sha256: str) -> None:

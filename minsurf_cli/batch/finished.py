@@ -9,7 +9,8 @@ import numpy as np
 
 from minsurf_cli.arrays import Array, Raster
 from minsurf_cli.batch.fingerprint import digest, unchanged
-from minsurf_cli.batch.ledger import STATE_FOLDER, Entry, Ledger
+from minsurf_cli.batch.ledger import Entry, Ledger
+from minsurf_cli.batch.names import STATE_FOLDER
 from minsurf_cli.batch.scene import Scene
 from minsurf_cli.batch.task import Task
 from minsurf_cli.errors import InputError

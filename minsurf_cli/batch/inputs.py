@@ -7,8 +7,8 @@ from pathlib import Path
 
 from minsurf_cli.batch.diskmap import DiskMap
 from minsurf_cli.batch.job import Job
-from minsurf_cli.batch.ledger import STATE_FOLDER
 from minsurf_cli.batch.listing import Listing
+from minsurf_cli.batch.names import STATE_FOLDER
 from minsurf_cli.batch.walk import Source
 from minsurf_cli.errors import SettingError
 

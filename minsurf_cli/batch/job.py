@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from minsurf_cli.batch.host import check_memory
-from minsurf_cli.batch.names import absolute
+from minsurf_cli.batch.names import HISTORY, absolute
 from minsurf_cli.batch.sweep import Sweep
 from minsurf_cli.batch.walk import Source
 from minsurf_cli.errors import SettingError
@@ -86,7 +86,7 @@ def _merge(command: str, config: Config, flags: Values, inputs: Sequence[str]) -
             if command in SETTINGS[name].commands and name not in flags
         }
 
-    paths = tuple(map(Path, inputs)) or config.inputs
+    paths = tuple(Path(os.path.expanduser(path)) for path in inputs) or config.inputs
     if not paths:
         raise SettingError("no INPUT: give a file, a folder or a glob")
     cases = tuple(Case(kept(case.values), case.match) for case in config.cases)
@@ -137,5 +137,11 @@ def _check_outputs(job: Job) -> None:
         raise SettingError(f"{job.folder} is not a folder: give -o a folder, or an image's name")
     if job.file_name and (job.options.history or job.options.report):
         raise SettingError("--history and --report need a folder: give -o a folder")
-    if job.csv and (_format_named_by(str(job.csv)) or job.csv.suffix in (".yaml", ".html")):
-        raise SettingError(f"--csv {job.csv} is not a table's name: end it in .csv")
+    if not job.csv:
+        return
+    suffix = job.csv.suffix.lower()
+    if format_of_suffix(suffix) or suffix in (".yaml", ".html") or job.csv == job.folder / HISTORY:
+        raise SettingError(f"--csv {job.csv} could be another output's name: give a new .csv file")
+    parent = next(folder for folder in job.csv.parents if os.path.lexists(folder))
+    if not (os.path.isdir(parent) and os.access(parent, os.W_OK)):
+        raise SettingError(f"--csv cannot be written in {parent}: choose another folder")

@@ -14,7 +14,6 @@ from minsurf_cli.batch.fingerprint import Fingerprint
 from minsurf_cli.errors import SettingError
 from minsurf_cli.files.atomic import atomic_path
 
-STATE_FOLDER = ".minsurf"
 LEDGER_NAME = "ledger.jsonl"
 _FORMAT = 1
 

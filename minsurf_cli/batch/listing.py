@@ -8,6 +8,7 @@ from minsurf_cli.batch.diskmap import scratch_database
 from minsurf_cli.batch.names import fold
 from minsurf_cli.batch.walk import Source
 from minsurf_cli.errors import InputError
+from minsurf_cli.files.atomic import is_temporary
 from minsurf_cli.files.images import looks_like_image
 
 
@@ -67,12 +68,8 @@ class Listing:
         self._database.execute(
             "DELETE FROM files WHERE rowid NOT IN (SELECT min(rowid) FROM files GROUP BY place)"
         )
-        shared = self._select(
-            "WHERE name IN (SELECT name FROM files GROUP BY name HAVING count(*) > 1)"
-        )
-        clash = any(is_image(*pair) for pair in shared)
-        del shared
-        if clash:
+        shared = "WHERE name IN (SELECT name FROM files GROUP BY name HAVING count(*) > 1)"
+        if any(is_image(*pair) for pair in self._select(shared)):
             ancestor = Path(os.path.commonpath([source.root for source in self.sources]))
             start = len(_prefix(ancestor)) + 1
             self._database.execute("UPDATE files SET name = substr(path, ?)", (start,))
@@ -81,7 +78,9 @@ class Listing:
 def is_image(name: str, path: Path) -> bool:
     # Opening a pipe or a device could wait for ever. A broken link may stand for a lost image.
     is_special = not os.path.isfile(path) and os.path.exists(path)
-    return not name.endswith("/") and not is_special and looks_like_image(path)
+    return not (name.endswith("/") or is_special or is_temporary(path.name)) and looks_like_image(
+        path
+    )
 
 
 def _rows(source: Source, skipping: Path | None) -> Iterator[tuple[bytes, bytes, bytes]]:

@@ -1,4 +1,4 @@
-"""File names, compared as the least exact file system compares them."""
+"""File names: ours, and how to compare any two as the least exact file system does."""
 
 import hashlib
 import os
@@ -6,6 +6,10 @@ import re
 import unicodedata
 from pathlib import Path
 
+RESULTS = "results.csv"
+HISTORY = "history.csv"
+RECORD = "run.yaml"
+STATE_FOLDER = ".minsurf"
 _LONGEST_NAME = 200  # bytes; file systems allow 255
 
 

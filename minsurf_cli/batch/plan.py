@@ -11,13 +11,14 @@ from minsurf_cli.batch.diskmap import DiskMap
 from minsurf_cli.batch.inputs import Inputs
 from minsurf_cli.batch.job import Job
 from minsurf_cli.batch.listing import is_image
-from minsurf_cli.batch.names import fold, folder_name
+from minsurf_cli.batch.names import STATE_FOLDER, fold, folder_name
 from minsurf_cli.batch.sweep import Run
 from minsurf_cli.batch.task import Task
 from minsurf_cli.errors import InputError, MinsurfError, SettingError
 from minsurf_cli.files.images import output_suffix
 
 NOT_IMAGES = "not images"
+HIDDEN = "hidden folders"
 UNMATCHED = "matched no case"
 
 
@@ -62,7 +63,10 @@ class Plan:
     def _generate(self) -> Iterator[Task]:
         for name, path in self._inputs.images:
             runs = self._job.sweep.runs(name)
-            if name.endswith("/") and not path.name.startswith("."):
+            if name.endswith("/") and path.name.startswith("."):
+                self.skipped[HIDDEN] += not path.name.startswith(STATE_FOLDER)
+                self.overestimate += len(runs)
+            elif name.endswith("/"):
                 task = self._task(name, path, Run(self._job.sweep.settings[0], ""))
                 yield replace(task, fault=f"cannot list the folder {path}: check its permissions")
             elif not is_image(name, path):

@@ -2,14 +2,14 @@
 
 import platform
 from dataclasses import replace
-from importlib.metadata import PackageNotFoundError, version
+from importlib.util import find_spec
+from pathlib import Path
 
 from minsurf_cli import __version__
 from minsurf_cli.batch.job import Job
 from minsurf_cli.files.config import format_config
 from minsurf_cli.settings.declared import SETTINGS
 
-RECORD = "run.yaml"
 # These belong to one occasion or one machine, and a stored `overwrite` would be a trap.
 _NOT_RECORDED = ("jobs", "scheduler", "resume", "overwrite", "quiet")
 _LIBRARIES = ("numpy", "scipy", "pillow", "imagecodecs", "tifffile")
@@ -28,7 +28,7 @@ def format_record(job: Job) -> str:
 
 
 def _version(library: str) -> str:
-    try:
-        return version(library)
-    except PackageNotFoundError:
-        return "unknown"
+    """From its installation's name: importlib.metadata takes longer to load than a solve."""
+    spec = find_spec("PIL" if library == "pillow" else library)
+    found = Path(spec.origin).parents[1].glob(f"{library}-*-info") if spec and spec.origin else ()
+    return next((path.stem.split("-")[1] for path in found), "unknown")

@@ -6,15 +6,17 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, suppress
 from itertools import chain, islice
+from pathlib import Path
 from typing import Protocol
 
 from minsurf_cli.batch.destination import Destination, open_destination
 from minsurf_cli.batch.inputs import Inputs
 from minsurf_cli.batch.job import Job, Warn
 from minsurf_cli.batch.ledger import Entry
+from minsurf_cli.batch.names import RECORD
 from minsurf_cli.batch.plan import Plan
 from minsurf_cli.batch.pool import Pool, local_pool
-from minsurf_cli.batch.record import RECORD, format_record
+from minsurf_cli.batch.record import format_record
 from minsurf_cli.batch.resume import standing_entry
 from minsurf_cli.batch.table import Table
 from minsurf_cli.batch.task import Result, Row, Task
@@ -44,7 +46,7 @@ def run_job(job: Job, listener: Listener) -> None:
     except OSError as error:
         raise InputError(
             f"cannot write to {job.folder}: {error.strerror}. What finished is kept: "
-            "make room, then run again with --resume"
+            f"{'make room' if error.errno in _NO_ROOM else 'mend that'}, then use --resume"
         ) from None
     except sqlite3.OperationalError as error:
         raise InputError(
@@ -63,6 +65,10 @@ def _open_pool(
     return cluster_pool(job, plan.first, destination.staging, warn)
 
 
+def _same_file(first: Path, second: Path) -> bool:
+    return os.path.exists(first) and os.path.exists(second) and os.path.samefile(first, second)
+
+
 class _Runner:
     def __init__(self, job: Job, destination: Destination, listener: Listener) -> None:
         self._job = job
@@ -71,7 +77,7 @@ class _Runner:
         self._table = Table(job, destination)
 
     def run(self, plan: Plan, pool: Pool) -> None:
-        self._prepare()
+        self._prepare(plan.first)
         self._listener.begin(plan)
         try:
             self._drain(self._due(plan), pool)
@@ -82,11 +88,12 @@ class _Runner:
         with suppress(OSError):
             self._destination.ledger.compact()
 
-    def _prepare(self) -> None:
+    def _prepare(self, first: Task) -> None:
         job, destination = self._job, self._destination
         try:
-            if job.file_name:
-                destination.check(job.file_name)
+            # A job that starts by landing on its own input has the wrong OUT, not one bad file.
+            if job.file_name or _same_file(job.folder / first.output, first.sources["image"]):
+                destination.check(job.file_name or first.output)
             write_record = not job.file_name and self._may_write_record()
             self._table.check(self._listener.warn)
         except InputError as error:
@@ -98,7 +105,7 @@ class _Runner:
     def _may_write_record(self) -> bool:
         """`-c OUT/run.yaml -o OUT` is a fair way to repeat a run, so it is not refused."""
         path, config = self._job.folder / RECORD, self._job.config_path
-        if not (config and path.exists() and os.path.samefile(path, config)):
+        if not (config and _same_file(path, config)):
             self._destination.check(RECORD)
             return True
         if self._destination.owns(RECORD):

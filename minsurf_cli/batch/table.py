@@ -8,11 +8,10 @@ from minsurf_cli.batch.destination import Destination
 from minsurf_cli.batch.diskmap import DiskMap
 from minsurf_cli.batch.fingerprint import digest
 from minsurf_cli.batch.job import Job, Warn
+from minsurf_cli.batch.names import HISTORY, RESULTS
 from minsurf_cli.errors import InputError
 from minsurf_cli.files.tables import format_row, read_table
 
-RESULTS = "results.csv"
-HISTORY = "history.csv"
 COLUMNS = (
     *("image", "output", "run"),
     *("method", "lambda", "alpha", "sigma", "blur", "boundary", "data_range", "backend"),

@@ -28,7 +28,6 @@ class Source:
             return cls(path)
         if os.path.lexists(path):
             return cls(path.parent, file=path.name)
-        path = absolute(Path(os.path.expanduser(given)))
         root = next(folder for folder in (path, *path.parents) if os.path.isdir(folder))
         pattern = path.relative_to(root).parts
         if not re.search(r"[*?\[]", "".join(pattern)):

@@ -57,7 +57,7 @@ def _produce(task: Task, host: Host, allocate: Allocator, resources: Resources) 
     except BaseException:
         staged.unlink(missing_ok=True)
         raise
-    history = cells.history(work.outcomes) if task.history else None
+    history = cells.history(work.outcomes[0]) if task.history else None
     white = work.scene.data_ranges[0] * work.output.contents.sheets[0].gain
     return Result(row, staged, sha256, sources, history, white)
 
@@ -106,8 +106,9 @@ class _Work:
         exact = self._allocate(shape, FLOAT) if self.scene.clean else None
         if exact is not None:
             canvas = _Both(canvas, exact)
+        history = self._task.history and index == 0
         start = time.perf_counter()
-        outcome = restore_plane(observation, settled, canvas, self._resources, self._task.history)
+        outcome = restore_plane(observation, settled, canvas, self._resources, history)
         self._seconds += time.perf_counter() - start
         self.outcomes.append(outcome)
         self._sizes.append(shape[0] * shape[1] * shape[2])

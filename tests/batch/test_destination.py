@@ -1,5 +1,6 @@
 """Nothing of the user's is ever lost."""
 
+import errno
 import os
 import shutil
 from pathlib import Path
@@ -77,15 +78,15 @@ def test_run_yaml_may_be_the_config_of_its_own_folder(bench):
         ("in -o in", 2),
         ("in -o alias", 2),
         ("in -o in/../in", 2),
-        ("in/a.png -o in", 1),
-        ("in/*.png -o alias", 1),
+        ("in/a.png -o in", 2),
+        ("in/*.png -o alias", 2),
         ("in/a.png -o in/a.png", 2),
         ("in/a.png -o soft/a.png", 2),
-        ("in -o soft", 1),
-        ("in -o hard", 1),
-        ("soft -o in", 1),
+        ("in -o soft", 2),
+        ("in -o hard", 2),
+        ("soft -o in", 2),
         ("in -o in/sub", 1),
-        ("in/a.png other/a.png -o .", 1),
+        ("in/a.png other/a.png -o .", 2),
         ("in/a.png -o other --reference other", 1),
         ("in/a.png -o other --mask other/a.png", 1),
         ("in/a.png -o other --blur other/a.png", 1),
@@ -112,8 +113,32 @@ def test_our_own_output_is_safe_once_it_is_an_input(bench):
     bench.picture("in/a.png")
     bench.restore()
     before = bench.files()["a.png"]
-    bench.restore("out/a.png -o out", status=1)
+    bench.restore("out/a.png -o out", status=2)
     assert bench.files()["a.png"] == before
+
+
+def test_an_input_further_down_the_list_is_safe_too(bench):
+    bench.picture("in/a.png")
+    bench.picture("out/b.png")
+    before = bench.files()["b.png"]
+    bench.restore("in out/b.png -o out --overwrite", status=1)
+    assert bench.column("status") == ["ok", "failed"]
+    assert bench.files()["b.png"] == before
+
+
+def test_an_output_may_lie_on_another_disk(bench, monkeypatch):
+    bench.pictures(1)
+    bench.restore("in -o near")
+    replace = os.replace
+
+    def within_one_folder(source, target):
+        if source.parent != target.parent:
+            raise OSError(errno.EXDEV, "Invalid cross-device link")
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", within_one_folder)
+    bench.restore()
+    assert bench.outcome() == bench.outcome("near")
 
 
 def test_a_lone_output_is_all_that_is_written(bench):

@@ -20,7 +20,9 @@ def test_one_bad_file_fails_its_own_row_and_clutter_is_counted(bench):
     assert bench.column("image") == ["a.png", "cut.png", "empty.tif", "lost.png"]
     assert bench.column("status") == ["ok", "failed", "failed", "failed"]
     assert "is empty" in bench.column("message")[2]
-    assert "1 restored, 3 failed, 5 skipped (not images)" in result.stdout
+    assert (
+        "1 restored, 3 failed, 1 skipped (hidden folders), 4 skipped (not images)" in result.stdout
+    )
     assert list(bench.files()) == ["a.png", "results.csv", "run.yaml"]
 
 

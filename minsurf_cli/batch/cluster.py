@@ -5,6 +5,7 @@ import os
 import pickle
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -68,7 +69,9 @@ def _connect(address: str) -> Any:
             "--scheduler needs Dask, here and on each worker: run `pip install distributed`, "
             "or `pip install '.[cluster]'` in minsurf's source folder"
         ) from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    # Dask logs a traceback for each fault that is reported here in words.
+    for name in ("distributed", "distributed.client", "tornado.application", "asyncio"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -94,6 +97,7 @@ class _ClusterPool:
     def __init__(self, client: Any, order: _Order, jobs: int | None, warn: Warn) -> None:
         self._client, self._order, self._jobs, self._warn = client, order, jobs, warn
         self._done: SimpleQueue[tuple[Task, Any]] = SimpleQueue()
+        self._fetched: deque[tuple[Task, Result]] = deque()
         self._threads, self._counted = sum(client.nthreads().values()), time.monotonic()
 
     @property
@@ -101,7 +105,7 @@ class _ClusterPool:
         return max(1, min(self._threads, self._jobs or self._threads))
 
     def capacity(self) -> int:
-        return self.cores if self._jobs else 2 * self.cores
+        return self.cores if self._jobs else 4 * self.cores
 
     def submit(self, task: Task, threads: int) -> None:
         parcel = pickle.dumps((_run_on_worker, task, threads, self._order))
@@ -110,18 +114,29 @@ class _ClusterPool:
         future.add_done_callback(lambda _: self._done.put((task, future)))
 
     def collect(self) -> tuple[Task, Result]:
-        while True:
+        while not self._fetched:
             self._take_census()
             with suppress(Empty):
-                task, future = self._done.get(timeout=POLL_SECONDS)
-                break
+                done = [self._done.get(timeout=POLL_SECONDS)]
+                self._fetch(done + [self._done.get() for _ in range(self._done.qsize())])
+        return self._fetched.popleft()
+
+    def _fetch(self, done: list[tuple[Task, Any]]) -> None:
+        """In one round trip, or the network's latency would bound the whole cluster's pace."""
         try:
-            return task, future.result()
+            results = self._client.gather([future for _, future in done])
+        except Exception:
+            results = [self._result(task, future) for task, future in done]
+        for (task, future), result in zip(done, results, strict=True):
+            self._fetched.append((task, result))
+            future.release()
+
+    def _result(self, task: Task, future: Any) -> Result:
+        try:
+            return future.result()
         except Exception as error:
             self._take_census(now=True)
-            return task, task.failure(f"the cluster could not run it: {error}")
-        finally:
-            future.release()
+            return task.failure(f"the cluster could not run it: {error}")
 
     def _take_census(self, now: bool = False) -> None:
         """Workers come and go, and so may the scheduler."""

@@ -9,7 +9,7 @@ from minsurf_cli.batch import machine
 from minsurf_cli.errors import Cancelled, SettingError
 
 # The interpreter, its libraries and the job's own tables.
-BASE_MEMORY = 120_000_000
+BASE_MEMORY = 80_000_000
 _WORTH_RETURNING = 16_000_000
 
 

@@ -17,11 +17,11 @@ class Listing:
         self.sources = sources
         self._database = scratch_database()
         self._database.create_function("stem_of", 1, lambda name: _stem_key(os.fsdecode(name)))
-        self._database.execute("CREATE TABLE files (name, path, place)")
-        for source in sources:
-            self._database.executemany(
-                "INSERT INTO files VALUES (?, ?, ?)", _rows(source, skipping)
-            )
+        self._database.execute("CREATE TABLE files (name, source)")
+        self._roots = [source.root for source in sources]  # that the names start from
+        for index, source in enumerate(sources):
+            rows = ((os.fsencode(name), index) for name in source.names(skipping))
+            self._database.executemany("INSERT INTO files VALUES (?, ?)", rows)
         if len(sources) > 1:
             self._make_names_unique()
         self._database.execute("CREATE INDEX by_name ON files (name)")
@@ -59,38 +59,37 @@ class Listing:
         return found[0][1] if found else None
 
     def _select(self, clause: str, *arguments: bytes) -> Iterator[tuple[str, Path]]:
-        query = self._database.execute(f"SELECT name, path FROM files {clause}", arguments)
-        for name, path in query:
-            yield os.fsdecode(name), Path(os.fsdecode(path))
+        query = self._database.execute(f"SELECT name, source FROM files {clause}", arguments)
+        for stored, source in query:
+            name = os.fsdecode(stored)
+            yield name, self._roots[source] / name
 
     def _make_names_unique(self) -> None:
         """Drop files given twice. If two images then share a name, start all names further up."""
+        self._define_prefixed("place", [Path(os.path.realpath(root)) for root in self._roots])
         self._database.execute(
-            "DELETE FROM files WHERE rowid NOT IN (SELECT min(rowid) FROM files GROUP BY place)"
+            "DELETE FROM files WHERE rowid NOT IN "
+            "(SELECT min(rowid) FROM files GROUP BY place(source, name))"
         )
         shared = "WHERE name IN (SELECT name FROM files GROUP BY name HAVING count(*) > 1)"
         if any(is_image(*pair) for pair in self._select(shared)):
-            ancestor = Path(os.path.commonpath([source.root for source in self.sources]))
-            start = len(_prefix(ancestor)) + 1
-            self._database.execute("UPDATE files SET name = substr(path, ?)", (start,))
+            ancestor = Path(os.path.commonpath(self._roots))
+            self._define_prefixed("longer", [root.relative_to(ancestor) for root in self._roots])
+            self._database.execute("UPDATE files SET name = longer(source, name)")
+            self._roots = [ancestor] * len(self._roots)
+
+    def _define_prefixed(self, function: str, folders: list[Path]) -> None:
+        """An SQL function that puts a source's folder before a name."""
+        starts = [os.fsencode("".join(f"{part}/" for part in folder.parts)) for folder in folders]
+        self._database.create_function(function, 2, lambda source, name: starts[source] + name)
 
 
 def is_image(name: str, path: Path) -> bool:
     # Opening a pipe or a device could wait for ever. A broken link may stand for a lost image.
     is_special = not os.path.isfile(path) and os.path.exists(path)
-    return not (name.endswith("/") or is_special or is_temporary(path.name)) and looks_like_image(
-        path
-    )
-
-
-def _rows(source: Source, skipping: Path | None) -> Iterator[tuple[bytes, bytes, bytes]]:
-    root, real_root = _prefix(source.root), _prefix(Path(os.path.realpath(source.root)))
-    for name in map(os.fsencode, source.names(skipping)):
-        yield name, root + name, real_root + name
-
-
-def _prefix(folder: Path) -> bytes:
-    return os.fsencode(folder.as_posix().rstrip("/") + "/")
+    if name.endswith("/") or is_special or is_temporary(path.name):
+        return False
+    return looks_like_image(path)
 
 
 def _stem_key(name: str) -> bytes:

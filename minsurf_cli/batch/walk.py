@@ -69,17 +69,17 @@ class Source:
             try:
                 with os.scandir(folder) as entries:
                     for entry in entries:
-                        inner, is_folder = (*parts, entry.name), _is_folder(entry)
-                        if not _fits(inner, self.pattern, is_folder) or entry.path == skipped:
+                        name, is_folder = entry.name, _is_folder(entry)
+                        if self.pattern and not _fits((*parts, name), self.pattern, is_folder):
                             continue
                         if not is_folder:
-                            yield prefix + entry.name
-                        elif entry.name.startswith("."):
-                            yield f"{prefix}{entry.name}/"
+                            yield prefix + name
+                        elif name.startswith(".") and entry.path != skipped:
+                            yield f"{prefix}{name}/"
                         elif entry.is_symlink():
-                            links.append(inner)
-                        else:
-                            folders.append((entry.path, inner))
+                            links.append((*parts, name))
+                        elif entry.path != skipped:
+                            folders.append((entry.path, (*parts, name)))
             except OSError as error:
                 if not parts:
                     raise SettingError(f"cannot list {self.root}: {error.strerror}") from None

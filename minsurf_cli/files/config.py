@@ -123,9 +123,7 @@ def _values(entries: dict[str, Node], folder: Path) -> Values:
     for name, setting in SETTINGS.items():
         if name not in entries:
             continue
-        # `null` is how a program writes `auto` or `none`.
-        is_default = entries[name].value is None and setting.default is None
-        nodes = [entries[name]] if is_default else _items(entries, name)
+        nodes = _items(entries, name)
         if len(nodes) > 1 and not setting.per_run:
             raise LineError(nodes[0].line, f"{name} cannot be swept: give one value")
         for node in nodes[1:]:
@@ -136,7 +134,8 @@ def _values(entries: dict[str, Node], folder: Path) -> Values:
 
 
 def _parse(setting: Setting, node: Node, folder: Path) -> Any:
-    given: Any = node.value
+    # `null` is how a program writes `auto` or `none`.
+    given: Any = None if node.value in ("null", "Null", "NULL", "~") else node.value
     if isinstance(node.value, list):
         raise LineError(node.line, f"{setting.name} has a list within a list: use one level")
     if isinstance(node.value, tuple):

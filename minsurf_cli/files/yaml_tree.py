@@ -24,7 +24,7 @@ _LINE_HINTS = {
 
 @dataclass(frozen=True)
 class Node:
-    """A scalar, a list of nodes, or a mapping as a tuple of (key, value) nodes."""
+    """Text (None if blank), a list of nodes, or a mapping as a tuple of (key, value) nodes."""
 
     value: "str | list[Node] | tuple[tuple[Node, Node], ...] | None"
     line: int
@@ -90,8 +90,7 @@ def _node(
     if tag and not _PLAIN_TAGS.fullmatch(tag):
         raise LineError(line, f"the tag {tag} is not allowed: give a plain value")
     if isinstance(event, yaml.ScalarEvent):
-        is_null = not event.style and event.value.lower() in ("", "~", "null")
-        node = Node(None if is_null else event.value, line)
+        node = Node(event.value or None, line)
     else:
         children: list[Node] = []
         size, height = 1, 1

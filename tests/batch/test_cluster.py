@@ -40,7 +40,7 @@ def start_worker(bench, client, name):
 
 
 def test_a_worker_killed_in_mid_run_costs_only_time(bench, scheduler, monkeypatch):
-    bench.pictures(16, (40, 40))
+    bench.pictures(24, (40, 40))
     line = "evaluate in --sigma 10 --lambda 0.1 --blur G(5,1)"
     bench.run(f"{line} -o local")
     workers = [start_worker(bench, scheduler, name) for name in ("first", "second")]
@@ -70,6 +70,11 @@ def test_unfit_workers_are_named_before_any_work(bench, scheduler, monkeypatch):
     # The same name leads to another file in each process, as an unshared disk does.
     with pytest.raises(SettingError, match=f"worker {worker} cannot see"):
         vetting.vet_workers(scheduler, [Path(f"/proc/self/task/{os.getpid()}")], Path.cwd())
+
+    # As for a worker that joins after the others were vetted.
+    monkeypatch.setattr(cluster, "__version__", "99")
+    late = bench.restore(f"in -o late --scheduler {scheduler.scheduler.address}", status=1)
+    assert f"a worker has minsurf {minsurf_cli.__version__}" in late.stderr
 
     monkeypatch.setattr(vetting, "__version__", "99")
     result = bench.restore(f"in -o out --scheduler {scheduler.scheduler.address}", status=2)

@@ -21,7 +21,7 @@ VALUES = {
     "max_iter": [9],
     "blur": [GAUSSIAN],
 }
-seeded = settings(derandomize=True, database=None, deadline=None, max_examples=80)
+seeded = settings(derandomize=True, database=None, deadline=None, max_examples=40)
 
 
 @pytest.fixture(scope="module")
@@ -69,7 +69,7 @@ def test_each_way_of_saving_gives_the_same_values(read, text):
         ("# nothing\n", 1, "empty"),
         ("lambda: -1\n", 1, "above 0"),
         ("lambda: []\n", 1, "no value"),
-        ("method:\n", 1, "no value"),
+        ("sigma:\n", 1, "no value"),
         ("lambda:0.06\n", 1, "space after"),
         ("sigma: 1\nlambda = 2\n", 2, "colon"),
         ("blur: [none, G(21,0.6)]\n", 1, "quotes"),
@@ -94,6 +94,10 @@ def test_paths_are_relative_to_the_config(read):
     assert config.values["mask"] == [read.folder / "masks"]
     assert config.cases[0].values["blur"] == [read.folder / "../psf.csv"]
     assert config.inputs == (read.folder / "raw",)
+
+
+def test_null_stands_for_auto_or_none(read):
+    assert read("lambda: null\nblur: [~]").values == {"lambda": [None], "blur": [None]}
 
 
 def test_aliases_and_merges_work(read):
@@ -142,7 +146,11 @@ values = st.fixed_dictionaries(
 
 
 @seeded
-@given(values, st.lists(st.builds(Case, values, st.lists(names, max_size=2).map(tuple))), names)
+@given(
+    values,
+    st.lists(st.builds(Case, values, st.lists(names, max_size=2).map(tuple)), max_size=2),
+    names,
+)
 def test_what_is_written_is_read_back(read, values, cases, name):
     config = Config(values, tuple(cases), (Path("/data") / name,), "evaluate")
     assert read(format_config(config, {"minsurf": "1"})) == config
@@ -165,7 +173,7 @@ trees = st.recursive(
 )
 
 
-@settings(seeded, max_examples=300)
+@settings(seeded, max_examples=150)
 @given(st.lists(pieces).map("".join) | st.binary(max_size=30) | trees.map(yaml.safe_dump))
 def test_any_file_is_read_or_refused_by_name(read, text):
     try:

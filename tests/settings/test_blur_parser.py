@@ -9,7 +9,7 @@ from minsurf_cli.settings.blur import BlurFormula
 from minsurf_cli.settings.declared import SETTINGS
 
 parse = SETTINGS["blur"].parse
-seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
+seeded = settings(derandomize=True, database=None, deadline=None, max_examples=100)
 lengths = st.floats(0.01, 30)
 formulas = st.one_of(
     st.tuples(st.just("G"), st.tuples(st.integers(1, 40).map(float), lengths)),

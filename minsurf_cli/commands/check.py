@@ -87,7 +87,7 @@ def check(
     elif update:
         click.echo(f"Not updated: {failed} row(s) failed. Mend or remove those inputs.", err=True)
     else:
-        for advice in _advice(comparison, results.samefile(baseline)):
+        for advice in _advice(comparison, results.samefile(baseline), failed):
             click.echo(advice, err=True)
     if comparison.counts[WORSE] and not accepted:
         raise click.exceptions.Exit(1)
@@ -131,7 +131,7 @@ def _read_baseline(path: Path, update: bool) -> dict[Key, Result]:
     return read_results(path)
 
 
-def _advice(comparison: Comparison, same_file: bool) -> list[str]:
+def _advice(comparison: Comparison, same_file: bool, failed: int) -> list[str]:
     missing = [pair.key for pair in comparison.pairs if not pair.after]
     advice = {
         "Warning: the baseline is the results file itself.": same_file,
@@ -140,6 +140,8 @@ def _advice(comparison: Comparison, same_file: bool) -> list[str]:
         ),
         "Nothing to compare: no row has values on both sides.": not comparison.compared,
         "If a missing name looks garbled, save the baseline as UTF-8.": not str(missing).isascii(),
-        "If the change is intended, accept it with --update.": comparison.counts[WORSE],
+        "If the change is intended, accept it with --update.": (
+            comparison.counts[WORSE] and not failed
+        ),
     }
     return [words for words, applies in advice.items() if applies]

@@ -12,8 +12,10 @@ from typing import Any
 from urllib.parse import quote
 
 from minsurf_cli.batch.finished import FinishedRun
-from minsurf_cli.batch.table import RESULTS
-from minsurf_cli.errors import SettingError
+from minsurf_cli.batch.machine import default_memory
+from minsurf_cli.batch.names import RECORD, RESULTS
+from minsurf_cli.errors import MinsurfError, SettingError
+from minsurf_cli.files.config import read_config
 from minsurf_cli.report.pictures import Gallery
 from minsurf_cli.report.results import Result, printable, read_results
 from minsurf_cli.report.runs import convergence_curves, swept_settings
@@ -64,7 +66,7 @@ def _asset(name: str) -> str:
 def _page_data(folder: Path, results: list[Result], pictures: Sequence[str]) -> dict[str, Any]:
     finished = [r for r in results if r.status == "ok" and _link(r)]
     run = FinishedRun(folder)
-    gallery = Gallery(folder, run, any_size=bool(pictures))
+    gallery = Gallery(folder, run, default_memory() if pictures else _memory_of_run(folder))
     shown = gallery.fill(_worst_first(_matching(finished, pictures)))
     curves = convergence_curves(run, finished)
     columns = list(dict.fromkeys([*results[0].cells, "status"]))
@@ -79,6 +81,15 @@ def _page_data(folder: Path, results: list[Result], pictures: Sequence[str]) -> 
         for result in results
     ]
     return {"columns": columns, "rows": rows, "pictures": gallery.addresses}
+
+
+def _memory_of_run(folder: Path) -> int:
+    """The page is made within the run's own bound, since `--report` shares its process."""
+    try:
+        [given] = read_config(folder / RECORD).values.get("max_memory", [None])
+    except MinsurfError:
+        given = None
+    return given or default_memory()
 
 
 def _cell(result: Result, column: str) -> str:

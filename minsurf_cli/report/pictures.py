@@ -19,17 +19,17 @@ from minsurf_cli.report.results import Key, Result, printable
 
 BUDGET_BYTES = 4_000_000
 _SIDES = (128, 512)
-# A crop costs the decoding of its whole file, so these bound the time and the memory.
+# A crop costs the decoding of its whole file, in time and in memory.
 _SAMPLES_IN_ALL = 600_000_000
-_SAMPLES_OF_ONE = 80_000_000
+_MEMORY_PER_SAMPLE = 14
 _BYTES_PER_SAMPLE = 2  # of the three pictures together, in base64
 
 
 class Gallery:
-    def __init__(self, folder: Path, run: FinishedRun, any_size: bool) -> None:
+    def __init__(self, folder: Path, run: FinishedRun, memory: int) -> None:
         self._folder = folder
         self._run = run
-        self._any_size = any_size
+        self._memory = memory
         self._windows: dict[str, Window] = {}  # an image's runs all show the same place
         self._indices: dict[str, int] = {}  # and often the same `before`, which is stored once
         self._bytes_left = BUDGET_BYTES
@@ -55,11 +55,16 @@ class Gallery:
     def _show(self, result: Result, share: float) -> dict[str, Any]:
         shapes = inspect_image(self._folder / result.cells["output"], sys.maxsize).shapes
         samples = sum(map(math.prod, shapes))
-        if samples > _SAMPLES_OF_ONE and not self._any_size:
-            raise InputError("the file is large, so it is read only if --pictures names it")
+        needed = samples * _MEMORY_PER_SAMPLE
+        if needed > self._memory / 2:
+            raise InputError(
+                f"making them needs a memory limit of {2 * needed / 1e9:.2g} GB; "
+                "--pictures lifts the run's max_memory"
+            )
         self._samples_left -= samples
 
         after = _displayable(self._run.restored(result.cells))
+        after[~np.isfinite(after)] = 0  # `degrade` passes missing pixels on
         size = after.shape[:2]
         if result.key[0] not in self._windows:
             side = math.sqrt(share / (_BYTES_PER_SAMPLE * after.shape[2]))

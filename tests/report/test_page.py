@@ -11,7 +11,7 @@ import pytest
 import tifffile
 from PIL import Image
 
-from minsurf_cli.report import pictures
+from minsurf_cli.report import page, pictures
 
 
 def page_data(folder):
@@ -71,12 +71,36 @@ def test_a_large_image_is_cropped_where_it_has_detail_and_not_scaled(restored):
     assert "x=1488" in data["rows"][0]["caption"]
 
 
+@pytest.mark.filterwarnings("error")
+def test_non_finite_pixels_leave_the_rest_of_a_picture_alone(minsurf, tmp_path):
+    pixels = noisy_ramp((9, 20)).astype("f4")
+    pixels[0, :2] = np.nan, np.inf
+    tifffile.imwrite(tmp_path / "a.tif", pixels)
+    minsurf("degrade", tmp_path / "a.tif", "-o", tmp_path / "out", "--sigma", 0)
+    assert minsurf("report", tmp_path / "out").exit_code == 0
+    data = page_data(tmp_path / "out")
+    for which in ("before", "after"):
+        np.testing.assert_array_equal(decoded(data, data["rows"][0], which)[1:], pixels[1:])
+
+
 def test_an_input_that_has_gone_costs_only_its_pictures(restored, minsurf, tmp_path):
     out = restored(noisy_ramp((9, 9)).astype("u1"))
     (tmp_path / "a.tif").unlink()
     assert minsurf("report", out).exit_code == 0
     [row] = page_data(out)["rows"]
     assert "picture" not in row and "a.tif has gone" in row["caption"]
+
+
+def test_pictures_keep_to_the_runs_memory_bound_unless_asked_for(restored, minsurf, monkeypatch):
+    monkeypatch.setattr(pictures, "_MEMORY_PER_SAMPLE", 1e8 / 81)
+    monkeypatch.setattr(page, "default_memory", lambda: 10**9)
+    out = restored(noisy_ramp((9, 9)).astype("u1"))
+    assert "picture" in page_data(out)["rows"][0]
+    (out / "run.yaml").write_text("max_memory: 150MB")
+    minsurf("report", out)
+    assert "memory limit of 0.2 GB" in page_data(out)["rows"][0]["caption"]
+    minsurf("report", out, "--pictures", "a.tif")
+    assert "picture" in page_data(out)["rows"][0]
 
 
 def test_a_foreign_page_is_replaced_only_with_overwrite(restored, minsurf):

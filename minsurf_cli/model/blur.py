@@ -32,7 +32,7 @@ def transfer_function(kernel: Array, grid: Shape) -> Array:
     """The spectrum of `kernel`, centred at `size // 2` and wrapped round `grid`."""
     rows, columns = ((np.arange(n) - n // 2) % m for n, m in zip(kernel.shape, grid, strict=True))
     wide = np.zeros((len(rows), grid[1]))
-    np.add.at(wide, (slice(None), columns), kernel)
+    np.add.at(wide.T, columns, kernel.T)
     spectrum = np.zeros((grid[0], grid[1] // 2 + 1), complex)
     np.add.at(spectrum, rows, np.fft.rfft(wide))
     return np.fft.fft(spectrum, axis=0, out=spectrum)

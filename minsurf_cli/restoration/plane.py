@@ -57,7 +57,7 @@ def _survey(observation: Observation) -> list[str]:
     for rows in strips(pixels.shape):
         finite = np.isfinite(pixels[rows, :])
         known = finite[..., 0] if finite.all() else finite.all(axis=2)
-        broken += known.size - np.count_nonzero(known)
+        broken += known.size - int(np.count_nonzero(known))
         if observation.missing is not None:
             known = known & (observation.missing[rows, :][..., 0] == 0)
         any_known = any_known or bool(known.any())
@@ -86,7 +86,7 @@ def _restore_tile(
         solver, ending = solve(problem, settled, resources, history)
         energy, bound = ending.measure
         if tile.core != tile.window:
-            energy = solver.energy(_shifted(tile.inner, problem.frame))
+            energy = solver.energy(_share(tile, problem.frame))
         parts.append(
             Outcome(solver.iterations, ending.converged, energy, bound, (), ending.history)
         )
@@ -103,6 +103,20 @@ def _write(values: Array, observation: Observation, out: Canvas, core: Window) -
     for rows in strips(pixels.shape):
         stored = np.multiply(pixels[rows], observation.data_range / 255, dtype=wide)
         out[_shifted((rows, slice(0, pixels.shape[1])), core)] = stored
+
+
+def _share(tile: Tile, frame: Window) -> Window:
+    """The part of u whose energy is this tile's: its core, and any margin outside the image."""
+    rows, columns = (
+        slice(
+            None if core.start == window.start else inner.start,
+            None if core.stop == window.stop else inner.stop,
+        )
+        for core, window, inner in zip(
+            tile.core, tile.window, _shifted(tile.inner, frame), strict=True
+        )
+    )
+    return rows, columns
 
 
 def _shifted(window: Window, origin: Window) -> Window:

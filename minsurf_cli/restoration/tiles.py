@@ -40,12 +40,11 @@ def memory_needed(
 ) -> tuple[int, int]:
     """Bytes to restore a (height, width, channels) plane whole, and in the smallest tiles."""
     height, width, channels = shape
-    side = _LEAST_CORE + 2 * _overlap(settings, kernel)
-    whole, least = (
-        _bytes((rows, columns, channels), settings, kernel, masked)
-        for rows, columns in ((height, width), (min(height, side), min(width, side)))
-    )
-    return whole, least
+    overlap = _overlap(settings, kernel)
+    wrap = 2 * overlap * (settings.boundary == "periodic")
+    rows, columns = (min(size + wrap, _LEAST_CORE + 2 * overlap) for size in (height, width))
+    whole = _bytes(shape, settings, kernel, masked)
+    return whole, min(whole, _bytes((rows, columns, channels), settings, kernel, masked))
 
 
 def plan_tiles(
@@ -118,9 +117,9 @@ def _bytes(
     height, width, channels = shape
     compiled = settings.method == "pdm" and settings.backend != "numpy" and native.is_available()
     arrays = (8 if compiled else 22) + 8 * masked + 6 * (settings.stop == "paper")
-    # Lines are padded, and a blur adds its reach and the way to a fast FFT size.
-    pixels = height * (width + 48.0)
+    # Blocks have rims and padding, and a blur adds its reach and the way to a fast FFT size.
+    pixels = (height + 24.0) * (width + 48)
     if kernel is not None:
         arrays += 18
-        pixels = 1.1 * (height + kernel.shape[0]) * (width + 48.0 + kernel.shape[1])
+        pixels = 1.1 * (height + 24 + kernel.shape[0]) * (width + 48 + kernel.shape[1])
     return _FIXED_BYTES + int(pixels * channels * arrays * (8 if needs_float64(settings) else 4))

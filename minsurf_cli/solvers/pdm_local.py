@@ -8,7 +8,7 @@ from minsurf_cli.arrays import Array
 from minsurf_cli.model.differences import divergence, gradient, squared_length
 from minsurf_cli.model.problem import Problem
 from minsurf_cli.solvers.base import Solver
-from minsurf_cli.solvers.steps import local_steps, typical_slope
+from minsurf_cli.solvers.steps import first_tau, local_steps
 from minsurf_cli.solvers.workers import Workers
 
 
@@ -27,10 +27,10 @@ class LocalScheme(Solver):
 
     def __init__(self, problem: Problem, workers: Workers) -> None:
         super().__init__(problem, workers)
-        self._slope = 0.0 if problem.is_denoising else typical_slope(problem.f, problem.alpha)
+        self._first_tau = None if problem.is_denoising else first_tau(problem)
 
     def steps(self, count: int, land: bool) -> Array:
-        return local_steps(self.problem, self._slope, self.iterations, count, land)
+        return local_steps(self.problem.lam, self._first_tau, self.iterations, count, land)
 
 
 class LocalPdm(LocalScheme):

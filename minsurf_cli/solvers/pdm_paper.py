@@ -11,7 +11,7 @@ from minsurf_cli.solvers.base import Solver
 from minsurf_cli.solvers.pdm_local import shrink_to_ball
 from minsurf_cli.solvers.workers import Workers
 
-_TAU = 4.0
+_TAU = 8.0
 
 
 class PaperPdm(Solver):
@@ -28,8 +28,8 @@ class PaperPdm(Solver):
         super().__init__(problem, workers)
         self.u = problem.start.copy()
         self.p = np.zeros((2, *self.u.shape), self.u.dtype)
-        # The paper gives no steps. The explicit one overshoots unless σ√α stays small.
-        self.tau = max(_TAU, 2 * math.sqrt(problem.alpha))
+        # The paper gives no steps. A larger σ than this makes the dual chatter at strong edges.
+        self.tau = _TAU * (1 + math.sqrt(problem.alpha))
         self.sigma = 0.99 / (8 * self.tau)
         power = 1 if problem.kernel is None else np.abs(problem.blur.spectrum) ** 2
         self._inverse = (1 / (1 / self.tau + problem.lams * power)).astype(self.u.dtype)

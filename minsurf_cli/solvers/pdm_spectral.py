@@ -8,9 +8,9 @@ from minsurf_cli.arrays import Array
 from minsurf_cli.model.blur import forward_fft, inverse_fft
 from minsurf_cli.model.differences import divergence, gradient, laplacian_spectrum
 from minsurf_cli.model.problem import Problem
+from minsurf_cli.solvers import steps
 from minsurf_cli.solvers.base import Solver
 from minsurf_cli.solvers.pdm_local import shrink_to_ball
-from minsurf_cli.solvers.steps import K, typical_slope
 from minsurf_cli.solvers.workers import Workers
 
 
@@ -37,13 +37,15 @@ class SpectralPdm(Solver):
         self.u = np.pad(problem.start, [(0, 0), *padding], mode="edge")
         self.q = np.zeros(self.grid, self.u.dtype)
         self.is_split = problem.observed is not None
-        self.mu_over_lam = K["sy"] if self.is_split else 1.0
+        self._contrast = steps.contrast(problem)
+        sigma = steps.spectral_sigma(self._contrast, 0)
+        self.mu_over_lam = steps.spectral_mu_over_lam(sigma, problem.lam) if self.is_split else 1.0
         self.s = problem.f
         if problem.observed is not None:
             observed = np.pad(problem.observed, padding)
             self.f = np.where(observed, self.u, np.nan)
             self.s = np.where(observed, self.u, problem.blur(self.u))
-        self._set_sigma(self._suited_sigma())
+        self._set_sigma(sigma)
         self.z = gradient(-self.sigma * self.u, periodic=True)
 
     def reweigh(self, lam: float) -> None:
@@ -51,15 +53,15 @@ class SpectralPdm(Solver):
         self._set_sigma(self.sigma)
 
     def step(self, land: bool) -> None:
-        self.primal_step(K["srho"])
+        self.primal_step(steps.RELAXATION)
         done = self.iterations + 1
-        # σ follows the image as it sharpens or smooths. z changes with it in an unrelaxed step.
-        if done >= 4 and done.bit_count() == 1:
-            sigma = self._suited_sigma()
+        # σ changes at each power of two, in an unrelaxed step that carries z over to it.
+        if done >= 32 and done.bit_count() == 1:
+            sigma = steps.spectral_sigma(self._contrast, done)
             self.dual_step(sigma, 1.0)
             self._set_sigma(sigma)
         else:
-            self.dual_step(self.sigma, K["srho"])
+            self.dual_step(self.sigma, steps.RELAXATION)
 
     def primal_step(self, rho: float) -> None:
         spectrum = self.gain * forward_fft(divergence(self.z, periodic=True), self.grid)
@@ -85,10 +87,6 @@ class SpectralPdm(Solver):
     def image(self) -> Array:
         height, width = self.problem.shape
         return self.u[:, :height, :width].copy()
-
-    def _suited_sigma(self) -> float:
-        slope = typical_slope(self.u[:, *self.problem.frame], self.problem.alpha)
-        return K["c"] * math.sqrt(1 + self.iterations / K["grow"]) / slope
 
     def _set_sigma(self, sigma: float) -> None:
         """`gain` and `pull` take div z and s to u. Where s is constant, `pull` includes it."""

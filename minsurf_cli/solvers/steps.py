@@ -1,4 +1,8 @@
-"""Step sizes for `pdm`. They follow from the problem and scale with the image's contrast."""
+"""Step sizes for `pdm`. They follow from the problem, and scale with the image's contrast.
+
+Any positive constants here would converge. These took the fewest iterations over a spread of
+photographs, micrographs, kernels, masks and noise levels; the optimum is flat to a factor of two.
+"""
 
 import math
 
@@ -7,29 +11,48 @@ import numpy as np
 from minsurf_cli.arrays import Array
 from minsurf_cli.model.problem import Problem
 
-K = dict(rho=1.95, c=1.3, t=0.1, decay=100, hole=0.3, grow=64, sy=0.1, srho=1.8, col=1, stiff=1.5)
+RELAXATION = 1.9
 
 
-def typical_slope(u: Array, alpha: float) -> float:
-    """RMS of sqrt(α + |∇u|²), from a sample of the rows."""
-    skip = 1 + u.shape[1] // 100
-    down = u[:, 1::skip] - u[:, :-1:skip]
-    right = np.diff(u[:, ::skip])
-    squares = (
-        np.square(d, dtype=np.float64).sum() * len(u) / max(d.size, 1) for d in (down, right)
-    )
-    return math.sqrt(alpha + sum(squares)) or 1.0
+def contrast(problem: Problem) -> float:
+    """The range of f less its outliers, from a sample: the scale of the edges to be rebuilt."""
+    skip = 1 + math.isqrt(problem.f[0].size // 10_000)
+    sample = np.sort(problem.f[:, ::skip, ::skip].reshape(len(problem.f), -1))
+    trim = sample.shape[1] // 1000
+    spread = float((sample[:, -1 - trim] - sample[:, trim]).max()) or problem.peak or 1.0
+    return spread + 20 * math.sqrt(problem.alpha)
 
 
-def local_steps(problem: Problem, slope: float, first: int, count: int, land: bool) -> Array:
-    """Rows of (τ, σ, ρ) for iterations `first` onward, with τσ ≤ 1/8."""
+def first_tau(problem: Problem) -> float:
+    """The local scheme's step, where there is no strong convexity to take it from.
+
+    Pixels that are missing together with their neighbours have far to go, and want a longer one.
+    """
+    boost = 1.0
+    if (missing := problem.missing) is not None and missing.any():
+        inside = missing[1:-1, 1:-1] & missing[2:, 1:-1] & missing[:-2, 1:-1]
+        inside &= missing[1:-1, 2:] & missing[1:-1, :-2]
+        boost = 2 + 4 * np.count_nonzero(inside) / np.count_nonzero(missing)
+    return float(0.012 * boost * contrast(problem))
+
+
+def local_steps(lam: float, start: float | None, first: int, count: int, land: bool) -> Array:
+    """Rows of (τ, σ, ρ) from iteration `first` on. `start` is `first_tau`; None for denoising."""
     k = np.arange(first, first + count + 1)
-    if problem.is_denoising:
-        tau = 2 / (K["col"] * problem.lam * (k + 4))
-    else:
-        tau = K["t"] * slope / np.sqrt(1 + k / K["decay"])
+    # Strong convexity allows τ ~ 1/(λk), as in accelerated Chambolle–Pock.
+    tau = 2 / (lam * (k + 4)) if start is None else np.full(len(k), start)
     steps = np.empty((count, 3))
-    steps[:, 0], steps[:, 1], steps[:, 2] = tau[:-1], 1 / (8 * tau[1:]), K["rho"]
+    steps[:, 0], steps[:, 1], steps[:, 2] = tau[:-1], 1 / (8 * tau[1:]), RELAXATION
     if land:
         steps[-1, 2] = 1
     return steps
+
+
+def spectral_sigma(contrast: float, iterations: int) -> float:
+    """It grows slowly, since the errors that remain are on ever lower edges."""
+    return 11 * math.sqrt(1 + iterations / 64) / contrast
+
+
+def spectral_mu_over_lam(sigma: float, lam: float) -> float:
+    """A large μ fits observed pixels soon, and a small one lets the unobserved ones move."""
+    return min(0.1, 1.5 * math.sqrt(sigma / lam))

@@ -8,6 +8,9 @@ import numpy as np
 from minsurf_cli.arrays import Array
 from minsurf_cli.solvers.base import Measure, Solver
 
+# A free margin settles slowly, and drags the frame's edge along by about this share of its move.
+_MARGIN_PULL = 0.07
+
 
 class Rule(Protocol):
     """Looks at one solver every `stride` iterations."""
@@ -67,31 +70,43 @@ class DriftRule:
 
     def __init__(self, solver: Solver, accuracy: float) -> None:
         self._solver, self._accuracy, self.stride = solver, accuracy, solver.stride
-        self._u, self._seen_at = self._visible(), solver.iterations
-        self._speed, self._speed_at = 0.0, 0.0
+        self._u, self._seen_at = solver.image(), solver.iterations
+        # Early on, the margin's slow drift hides under the faster moves inside the frame.
+        self._earliest = 0 if solver.problem.start is solver.problem.f else 8 * solver.stride
+        self._looks: list[tuple[float, float]] = []  # k, and k times the speed there
 
     def is_met(self) -> bool:
         done = self._solver.iterations
         if done < 1.2 * self._seen_at:
             return False
-        u = self._visible()
-        speed, midway = self._size(u - self._u) / (done - self._seen_at), (done + self._seen_at) / 2
-        earlier, earlier_at = self._speed, self._speed_at
-        self._u, self._seen_at, self._speed, self._speed_at = u, done, speed, midway
-        if not (speed and earlier):
-            return bool(earlier_at) and not speed
-        beta = math.log(earlier / speed) / math.log(midway / earlier_at) - 1
-        return speed * midway / min(max(beta, 0.5), 1.5) <= self._accuracy
-
-    def _visible(self) -> Array:
-        problem = self._solver.problem
-        u = self._solver.image()[:, *problem.frame]
-        return u if problem.weights is None else u / problem.weights.astype(u.dtype)[:, None, None]
+        u, k = self._solver.image(), (done + self._seen_at) / 2
+        reach = k * self._size(u - self._u) / (done - self._seen_at)
+        earlier = self._looks[-3:]
+        self._u, self._seen_at, self._looks = u, done, [*earlier, (k, reach)]
+        if not earlier or reach <= self._accuracy / 100:
+            return bool(earlier)
+        if done < self._earliest:
+            return False
+        # The least of several readings, since ripple can make any one of them look fast.
+        beta = min(math.log(was / reach + 1e-9) / math.log(k / then) for then, was in earlier)
+        # A u that is not slowing down may have any way to go. The 0.6 is calibrated on long runs.
+        return beta > -0.5 and 0.6 * reach / min(max(beta, 0.5), 1.5) <= self._accuracy
 
     def _size(self, move: Array) -> float:
-        missing = self._solver.problem.missing
-        parts = [move] if missing is None else [move, move[:, missing]]
-        return max(math.sqrt(_squared_sum(part) / max(part.size, 1)) for part in parts)
+        problem = self._solver.problem
+        if problem.weights is not None:
+            move /= problem.weights.astype(move.dtype)[:, None, None]
+        seen = move[:, *problem.frame]
+        sizes = [_rms(seen)]
+        if problem.missing is not None:
+            sizes.append(_rms(seen[:, problem.missing]))
+        if seen.size < move.size:
+            sizes.append(_MARGIN_PULL * _rms(move))
+        return max(sizes)
+
+
+def _rms(x: Array) -> float:
+    return math.sqrt(_squared_sum(x) / max(x.size, 1))
 
 
 def _squared_sum(x: Array) -> float:

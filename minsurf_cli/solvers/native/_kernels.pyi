@@ -1,7 +1,6 @@
 from minsurf_cli.arrays import Array
 
 PAD: int
-INSTRUCTIONS: str
 
 _Block = tuple[Array, int, Array, float, Array | None]  # samples, width, λ_c, α, taps
 _Span = tuple[int, int]

@@ -82,7 +82,7 @@ def copy_rims_across(blocks: list[Block]) -> None:
 
 
 def copy_rims_down(blocks: list[Block]) -> None:
-    """Refresh the top and bottom rims of one column of blocks. Done second, it fills the corners."""
+    """Refresh the top and bottom rims of one column of blocks. Done last, it fills the corners."""
     _copy_rims([(block.rows, block.samples) for block in blocks])
 
 

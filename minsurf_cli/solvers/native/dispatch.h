@@ -51,15 +51,26 @@
 #define NAME(name) name##_double_avx2
 #include "loops.h"
 
-#define HAS_AVX2 __builtin_cpu_supports("avx2")
-#define BEST(type) (HAS_AVX2 ? &loops_##type##_avx2 : &loops_##type)
+#define real float
+#define SQRT sqrtf
+#define TARGET __attribute__((target("avx512f,avx512vl,avx512dq")))
+#define NAME(name) name##_float_avx512
+#include "loops.h"
+
+static const Loops *best_loops(char type)
+{
+    if (!__builtin_cpu_supports("avx2")) return type == 'd' ? &loops_double : &loops_float;
+    if (type == 'd') return &loops_double_avx2;
+    const int wide = __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512dq");
+    return wide ? &loops_float_avx512 : &loops_float_avx2;
+}
 
 /* Flat regions decay into denormals, which are many times slower. This thread flushes them to
  * zero for the length of one call. */
 #define WITHOUT_DENORMALS(call) \
     { const unsigned saved = _mm_getcsr(); _mm_setcsr(saved | 0x8040); call; _mm_setcsr(saved); }
 #else
-#define HAS_AVX2 0
-#define BEST(type) (&loops_##type)
+static const Loops *best_loops(char type) { return type == 'd' ? &loops_double : &loops_float; }
+
 #define WITHOUT_DENORMALS(call) { call; }
 #endif

@@ -58,9 +58,9 @@ static void *scratch(Call *call, size_t lines, size_t width)
     return (char *)call->scratch + (-(size_t)call->scratch & 63);
 }
 
-#define RUN(call, invocation)                                                \
-    if (!(call).failed) {                                                    \
-        const Loops *loops = (call).type == 'd' ? BEST(double) : BEST(float); \
+#define RUN(call, invocation)                                                     \
+    if (!(call).failed) {                                                         \
+        const Loops *loops = best_loops((call).type);                             \
         Py_BEGIN_ALLOW_THREADS WITHOUT_DENORMALS(invocation) Py_END_ALLOW_THREADS \
     }
 
@@ -202,8 +202,6 @@ static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_kernels", .m
 PyMODINIT_FUNC PyInit__kernels(void)
 {
     PyObject *module = PyModule_Create(&definition);
-    if (module && (PyModule_AddIntMacro(module, PAD) ||
-                   PyModule_AddStringConstant(module, "INSTRUCTIONS", HAS_AVX2 ? "avx2" : "portable")))
-        Py_CLEAR(module);
+    if (module && PyModule_AddIntMacro(module, PAD)) Py_CLEAR(module);
     return module;
 }

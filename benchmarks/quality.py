@@ -1,0 +1,160 @@
+"""Restoration quality beside scikit-image, each method at its best setting for each image.
+
+    python -m benchmarks.quality DATA [--picture FILE]
+
+DATA holds set12/01.png to 12.png, and Levin's kernels as psf/levin_1.csv to levin_4.csv.
+"""
+
+import argparse
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from statistics import mean
+
+import imageio.v3 as iio
+import numpy as np
+from PIL import Image, ImageDraw
+from scipy import ndimage
+from skimage import data
+from skimage import restoration as sk
+
+from benchmarks.common import noisy, psnr, show
+from minsurf_cli import restore
+from minsurf_cli.arrays import Array
+from minsurf_cli.files.psf import load_kernel
+from minsurf_cli.model.kernels import gaussian
+
+# From the degraded image and one positive setting to the result; and where to start the search.
+Method = tuple[Callable[[Array, float], Array], float]
+
+
+@dataclass(frozen=True)
+class Case:
+    degrade: Callable[[Array], Array]
+    methods: dict[str, Method]
+
+    def results(self, clean: Array) -> dict[str, Array]:
+        f = self.degrade(clean)
+        return {"input": f} | {name: at_best(*m, f, clean) for name, m in self.methods.items()}
+
+
+def at_best(method: Callable[[Array, float], Array], start: float, f: Array, clean: Array) -> Array:
+    """Climbs the PSNR in steps of 2, √2 and 2^¼, within a factor of 256 of `start`."""
+    result = cache(lambda step: method(f, start * 2 ** (step / 4)))
+    here = 0
+    for stride in 4, 2, 1:
+        previous = None
+        while here != previous and abs(here) < 32:
+            near = here, here - stride, here + stride
+            previous, here = here, max(near, key=lambda step: round(psnr(clean, result(step)), 3))
+    return result(here)
+
+
+def minsurf(start: float, **settings: object) -> Method:
+    return lambda f, lam: restore(f, lam=lam, data_range=255, **settings).image, start
+
+
+def chambolle(**settings: object) -> Method:
+    return lambda f, w: sk.denoise_tv_chambolle(f, w, eps=1e-5, max_num_iter=500, **settings), 20
+
+
+def deblurring(kernel: Array) -> Case:
+    def lucy(f: Array, count: float) -> Array:
+        return 255 * sk.richardson_lucy(f.clip(0) / 255, kernel, max(1, round(count)))
+
+    def wiener(f: Array, balance: float) -> Array:
+        return sk.wiener(f, kernel, balance, clip=False)
+
+    def padded_wiener(f: Array, balance: float) -> Array:
+        pad = 2 * len(kernel)
+        wide = np.pad(f - f.mean(), pad, "linear_ramp") + f.mean()
+        return wiener(wide, balance)[pad:-pad, pad:-pad]
+
+    methods = {
+        "richardson_lucy": (lucy, 4),
+        "wiener": (wiener, 0.1),
+        "wiener, padded": (padded_wiener, 0.02),
+        "minsurf, periodic": minsurf(0.5, blur=kernel, boundary="periodic"),
+        "minsurf": minsurf(3, blur=kernel),
+    }
+    return Case(lambda clean: noisy(ndimage.convolve(clean, kernel), 2.55), methods)
+
+
+def denoising(sigma: float, colour: bool = False) -> Case:
+    axis = {"channel_axis": -1} if colour else {}
+    methods = {"denoise_tv_chambolle": chambolle(**axis)}
+    for color in ("separate", "coupled") if colour else ():
+        methods[f"minsurf, {color}"] = minsurf(1 / sigma, color=color, **axis)
+    return Case(
+        lambda clean: noisy(clean, sigma), methods | {"minsurf": minsurf(1 / sigma, **axis)}
+    )
+
+
+def inpainting(mask: Array, sigma: float) -> Case:
+    methods = {
+        "inpaint_biharmonic": (lambda f, _: sk.inpaint_biharmonic(f, mask), 1.0),
+        "minsurf": minsurf(0.15 if sigma else 8, mask=mask),
+    }
+    return Case(lambda clean: noisy(clean, sigma) * ~mask, methods)
+
+
+def table(title: str, cases: dict[str, Case], images: list[Array]) -> None:
+    def rows() -> Iterator[list[str]]:
+        for name, case in cases.items():
+            scores = [[psnr(c, u) for u in case.results(c).values()] for c in images]
+            yield [name, *(f"{mean(column):.2f}" for column in zip(*scores, strict=True))]
+
+    show(title, ["Case", "Input", *next(iter(cases.values())).methods], rows())
+
+
+def picture(path: Path, panels: list[tuple[Case, str]]) -> None:
+    """A row for each case: the input, the named peer and minsurf."""
+    clean = data.camera()[40:296, 130:386].astype(np.float32)
+    sheet = Image.new("L", (3 * 260, len(panels) * 276), 255)
+    for row, (case, peer) in enumerate(panels):
+        results = case.results(clean)
+        for column, name in enumerate(["input", peer, "minsurf"]):
+            left, top = 260 * column + 2, 276 * row
+            pixels = results[name].clip(0, 255).round().astype(np.uint8)
+            sheet.paste(Image.fromarray(pixels), (left, top + 18))
+            label = f"{name}: {psnr(clean, results[name]):.1f} dB"
+            ImageDraw.Draw(sheet).text((left, top + 2), label, 0, font_size=13)
+    sheet.save(path, optimize=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("--picture", type=Path, help="write a side-by-side picture instead")
+    arguments = parser.parse_args()
+    kernels = {
+        f"levin_{n}": load_kernel(arguments.data / f"psf/levin_{n}.csv") for n in range(1, 5)
+    }
+    blurs = {
+        name: deblurring(k) for name, k in (kernels | {"G(25,1.6)": gaussian(25, 1.6)}).items()
+    }
+    scattered = np.random.default_rng(1).random((256, 256)) < 0.5
+    scratches = (np.add.outer(np.arange(256), 2 * np.arange(256)) % 90) < 10
+    masks = {
+        "Half the pixels missing": inpainting(scattered, 0),
+        "The same, noise 15": inpainting(scattered, 15),
+        "Scratches": inpainting(scratches, 0),
+        "Scratches, noise 15": inpainting(scratches, 15),
+    }
+    if arguments.picture:
+        lost = masks["Half the pixels missing"]
+        picture(arguments.picture, [(blurs["levin_1"], "wiener"), (lost, "inpaint_biharmonic")])
+        return
+    grey = [
+        iio.imread(arguments.data / f"set12/{n:02}.png").astype(np.float32) for n in (1, 2, 3, 5)
+    ]
+    colour = [image().astype(np.float32) for image in (data.astronaut, data.chelsea, data.coffee)]
+    table("Deblurring, noise 2.55", blurs, grey)
+    table("Grey denoising", {f"Noise {sigma}": denoising(sigma) for sigma in (15, 25)}, grey)
+    table("Colour denoising", {"Noise 25": denoising(25, colour=True)}, colour)
+    table("Missing pixels", masks, grey)
+
+
+if __name__ == "__main__":
+    main()

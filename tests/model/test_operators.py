@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+from scipy import ndimage, signal
+
+from minsurf_cli.model import kernels
+from minsurf_cli.model.blur import fast_size, separable_taps
+from minsurf_cli.model.differences import divergence, gradient, laplacian_spectrum
+from minsurf_cli.model.energy import duality_gap, energy
+from minsurf_cli.model.problem import Problem
+
+SHAPES = [(1, 1), (1, 6), (7, 1), (9, 14)]
+KERNEL_SHAPES = [(3, 5), (4, 2), (1, 6), (12, 17)]
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("periodic", [True, False])
+def test_divergence_is_minus_the_adjoint_of_the_gradient(rng, shape, periodic):
+    u, p = rng.normal(size=(2, *shape)), rng.normal(size=(2, 2, *shape))
+    assert np.vdot(gradient(u, periodic), p) == pytest.approx(-np.vdot(u, divergence(p, periodic)))
+
+
+def test_the_laplacian_spectrum_is_that_of_the_differences(rng):
+    u = rng.normal(size=(1, 6, 9))
+    by_fft = np.fft.irfft2(np.fft.rfft2(u) * laplacian_spectrum((6, 9)), (6, 9))
+    np.testing.assert_allclose(by_fft, -divergence(gradient(u, True), True), atol=1e-12)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("kernel_shape", KERNEL_SHAPES)
+@pytest.mark.parametrize("periodic", [True, False])
+def test_blur_is_scipys_convolution_and_has_its_adjoint(rng, shape, kernel_shape, periodic):
+    kernel = kernels.normalise(rng.random(kernel_shape))
+    problem = Problem(np.zeros((1, *shape)), 1.0, 0.0, kernel, periodic)
+    u, v = rng.normal(size=(2, 1, *problem.shape))
+    if periodic:
+        expected = ndimage.convolve(u[0], kernel, mode="grid-wrap")
+    else:
+        expected = signal.convolve2d(u[0], kernel, "valid")
+    np.testing.assert_allclose(problem.residual(u)[0][problem.frame], expected, atol=1e-12)
+    assert np.vdot(problem.residual(u), v) == pytest.approx(np.vdot(u, problem.pull_back(v)))
+    np.testing.assert_allclose(problem.data_hessian(u), problem.data_gradient(u), atol=1e-12)
+
+
+@pytest.mark.parametrize("alpha", [0, 4])
+def test_the_gap_is_the_energy_less_the_textbook_dual(rng, alpha):
+    f, u = rng.normal(100, 30, (2, 1, 8, 11))
+    p = rng.uniform(-0.7, 0.7, (2, 1, 8, 11))
+    problem, div = Problem(f, 0.1, alpha), divergence(p, False)
+    dual = -np.vdot(f, div) - np.vdot(div, div) / 0.2 + np.sqrt(alpha * (1 - (p**2).sum(0))).sum()
+    assert duality_gap(problem, u, p) == pytest.approx(energy(problem, u) - dual)
+
+
+def test_fast_sizes_are_scipys():
+    from scipy.fft import next_fast_len
+
+    assert all(fast_size(n) == next_fast_len(n, real=True) for n in range(1, 1100))
+
+
+@pytest.mark.parametrize(
+    "kernel", [kernels.gaussian(21, 0.6), kernels.gaussian(4, 1), np.outer([1, 3], [1, 2, 5]) / 32]
+)
+def test_separable_taps_blur_as_their_kernel_does(rng, kernel):
+    u = rng.uniform(0, 255, (25, 25))
+    direct = ndimage.convolve(u, np.outer(*separable_taps(kernel, 4)), mode="wrap")
+    np.testing.assert_allclose(direct, ndimage.convolve(u, kernel, mode="wrap"), atol=0.003)
+
+
+@pytest.mark.parametrize(
+    "kernel", [kernels.disk(2), kernels.gaussian(25, 1.6), np.array([[2, -1]])]
+)
+def test_other_kernels_have_no_taps(kernel):
+    assert separable_taps(kernel, 4) is None

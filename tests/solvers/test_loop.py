@@ -1,0 +1,93 @@
+from itertools import pairwise
+from threading import Event
+
+import numpy as np
+import pytest
+
+from minsurf_cli import restore
+from minsurf_cli.errors import Cancelled
+from minsurf_cli.model.energy import energy
+from minsurf_cli.model.kernels import disk, gaussian, motion
+from minsurf_cli.model.problem import Problem
+from minsurf_cli.restoration.settle import choose_backend
+from minsurf_cli.solvers.loop import run
+from minsurf_cli.solvers.methods import make_solver
+from minsurf_cli.solvers.stopping import DriftRule, GapRule, PaperRule
+from minsurf_cli.solvers.workers import Workers
+
+
+@pytest.fixture
+def noisy(photo):
+    return photo(40, 50) + np.random.default_rng(0).normal(0, 15, (40, 50))
+
+
+def pdm(problem, workers=None):
+    return make_solver(problem, "pdm", choose_backend("auto"), workers or Workers())
+
+
+def test_the_paper_rule_fires_at_the_first_small_step_after_the_first(noisy):
+    problem = Problem(noisy[None], 0.08, 0.01)
+    stopped, stepped = pdm(problem), pdm(problem)
+    assert run(stopped, PaperRule(stopped, 1e-4), 500).converged
+    images = [stepped.image()]
+    for _ in range(stopped.iterations):
+        stepped.advance(1)
+        images.append(stepped.image())
+    changes = [
+        max(
+            np.linalg.norm(b - a) / np.linalg.norm(a),
+            abs(energy(problem, b) / energy(problem, a) - 1),
+        )
+        for a, b in pairwise(images)
+    ]
+    assert changes[0] == 0
+    assert changes[-1] <= 1e-4 < min(changes[1:-1])
+
+
+@pytest.mark.parametrize(("kernel", "rule"), [(None, GapRule), (disk(1.5), DriftRule)])
+def test_recording_a_history_changes_no_result(noisy, kernel, rule):
+    problem = Problem(noisy[None].astype(np.float32), 0.08, 0.01, kernel)
+    plain, recorded = pdm(problem), pdm(problem)
+    assert run(plain, rule(plain, 0.25), 900).history == []
+    ending = run(recorded, rule(recorded, 0.25), 900, history=True)
+    np.testing.assert_array_equal(plain.image(), recorded.image())
+    assert [record.iteration for record in ending.history] == list(range(1, plain.iterations + 1))
+    assert ending.history[-1].energy == ending.measure.energy
+
+
+@pytest.mark.parametrize(
+    ("kernel", "lam"), [(gaussian(21, 0.6), 0.2), (motion(9, 30), 3), (disk(3), 20)]
+)
+def test_the_drift_rule_ends_near_a_long_run(photo, kernel, lam):
+    from scipy.ndimage import convolve
+
+    f = convolve(photo(64, 64), kernel) + np.random.default_rng(0).normal(0, 2 / lam**0.7, (64, 64))
+    quick, long = (
+        restore(f, lam=lam, blur=kernel, data_range=255, accuracy=a) for a in (0.25, 0.02)
+    )
+    assert long.iterations > 2 * quick.iterations
+    assert np.std(quick.image - long.image) <= 0.25
+
+
+def test_a_crawling_method_is_not_taken_for_a_converged_one(noisy):
+    settings = {"method": "tmm", "dt": 1e-3, "stop": "accuracy", "max_iter": 200}
+    assert not restore(noisy, lam=0.1, blur="disk(1)", data_range=255, **settings).converged
+
+
+def test_a_diverging_step_is_an_error(noisy):
+    with pytest.raises(ValueError, match="lower dt"):
+        restore(noisy, lam=1, method="tmm", dt=50, data_range=255)
+
+
+def test_cancelling_stops_a_solve(noisy):
+    cancel = Event()
+    solver = pdm(Problem(noisy[None], 0.08, 0.01), Workers(2, cancel))
+    cancel.set()
+    with pytest.raises(Cancelled):
+        solver.advance(8)
+
+
+def test_workers_keep_the_order_and_pass_on_errors():
+    assert Workers(4).map(lambda n: n * n, range(50)) == [n * n for n in range(50)]
+    with pytest.raises(ZeroDivisionError):
+        Workers(4).map(lambda n: 1 / (n - 30), range(50))

@@ -1,0 +1,133 @@
+"""The C against the NumPy that defines it. `make sanitize` runs this file too."""
+
+import numpy as np
+import pytest
+
+from minsurf_cli.model.kernels import gaussian
+from minsurf_cli.model.problem import Problem
+from minsurf_cli.restoration.metrics import ssim_map
+from minsurf_cli.solvers.methods import make_solver
+from minsurf_cli.solvers.workers import Workers
+
+pytestmark = pytest.mark.usefixtures("compiled")
+
+KERNELS = {
+    "none": None,
+    "direct": np.outer([1, 3], [1, 2, 3, 4]) / 40,
+    "wide direct": gaussian(9, 1.5),
+    "spectral": np.array([[1, 0, 2, 1], [0, 5, 1, 0], [3, 1, 0, 2]]) / 16,
+}
+
+
+def random_problem(shape, kernel, periodic, masked=False, dtype=np.float32):
+    rng = np.random.default_rng(shape)
+    f = rng.normal(100, 20, shape).astype(dtype)
+    missing = rng.random(shape[1:]) < 0.3 if masked else None
+    weights = np.linspace(0.5, 1, shape[0])
+    return Problem(f, 0.1, 0.04, KERNELS[kernel], periodic, missing, weights)
+
+
+def advanced(problem, backend, threads=1, counts=(3, 8, 10)):
+    solver = make_solver(problem, "pdm", backend, Workers(threads))
+    for count in counts:
+        solver.advance(count)
+    return solver
+
+
+def assert_agree(problem, tolerance, counts=(3, 8, 10)):
+    defined, compiled = (advanced(problem, name, counts=counts) for name in ("numpy", "native"))
+    assert type(defined) is not type(compiled)
+    assert compiled.image().dtype == defined.image().dtype == problem.f.dtype
+    np.testing.assert_allclose(compiled.image(), defined.image(), rtol=0, atol=tolerance)
+    for ours, theirs in zip(compiled.measure(), defined.measure(), strict=True):
+        assert ours == (theirs and pytest.approx(theirs, rel=1e-3, abs=tolerance))
+    corner = slice(1, None), slice(0, 5)
+    assert compiled.energy(corner) == pytest.approx(defined.energy(corner), rel=1e-3)
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize("periodic", [False, True])
+def test_every_width_from_one_up(kernel, periodic):
+    for width in [*range(1, 36), 47, 48, 49, 63, 64, 65]:
+        assert_agree(random_problem((1, 1 + width % 5, width), kernel, periodic), 2e-3, (2, 3))
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize("channels", [1, 2, 3, 5])
+@pytest.mark.parametrize("masked", [False, True])
+@pytest.mark.parametrize(("dtype", "tolerance"), [(np.float32, 5e-3), (np.float64, 2e-4)])
+def test_channels_masks_and_types(kernel, channels, masked, dtype, tolerance):
+    problem = random_problem((channels, 19, 37), kernel, channels == 3, masked, dtype)
+    assert_agree(problem, tolerance)
+
+
+@pytest.mark.parametrize("kernel", ["none", "direct", "spectral"])
+@pytest.mark.parametrize("periodic", [False, True])
+def test_blocks_and_threads_change_no_bit(kernel, periodic):
+    problem = random_problem((3, 130, 950), kernel, periodic)
+    alone, shared = (advanced(problem, "native", threads, (11,)) for threads in (1, 3))
+    np.testing.assert_array_equal(alone.image(), shared.image())
+    assert alone.measure() == shared.measure()
+    np.testing.assert_allclose(
+        alone.image(), advanced(problem, "numpy", 1, (11,)).image(), atol=5e-3
+    )
+
+
+def test_ssim_at_every_width():
+    from minsurf_cli.solvers.native import _kernels
+
+    rng, taps = np.random.default_rng(0), gaussian(11, 1.5).sum(axis=0)
+    for width in range(11, 48):
+        a, b = rng.uniform(0, 255, (2, 11 + width % 14, width))
+        assert _kernels.ssim(a, b, taps, 255) == pytest.approx(ssim_map(a, b, 255).sum())
+
+
+def test_denormals_work_again_after_a_call():
+    advanced(random_problem((1, 8, 8), "none", False), "native")
+    assert np.float32(1e-38) / np.float32(100) > 0
+
+
+def block(**changes):
+    parts = {
+        "samples": np.zeros((4, 5, 32), np.float32),
+        "width": 16,
+        "lams": np.ones(1),
+        "alpha": 0.0,
+        "taps": None,
+    }
+    return tuple((parts | changes).values())
+
+
+STEPS, U, Z = np.ones((1, 3)), np.zeros((1, 4, 4), np.float32), np.zeros((2, 1, 4, 4), np.float32)
+
+
+@pytest.mark.parametrize(
+    ("function", "arguments"),
+    [
+        ("sweep", (block(width=17), STEPS)),
+        ("sweep", (block(width=0), STEPS)),
+        ("sweep", (block(lams=np.ones(2)), STEPS)),
+        ("sweep", (block(lams=np.ones(1, np.float32)), STEPS)),
+        ("sweep", (block(taps=np.ones((2, 3), np.float32)), STEPS)),
+        ("sweep", (block(samples=np.zeros((4, 5, 32), np.int32)), STEPS)),
+        ("sweep", (block(samples=np.zeros((4, 5, 32), ">f4")), STEPS)),
+        ("sweep", (block(samples=np.zeros((4, 5, 64), np.float32)[..., ::2]), STEPS)),
+        ("sweep", (block(samples=np.frombuffer(bytes(2560), np.float32).reshape(4, 5, 32)), STEPS)),
+        ("sweep", (block(), np.ones((1, 2)))),
+        ("measure", (block(), (0, 5), (0, 16), np.zeros((5, 2)))),
+        ("measure", (block(), (0, 4), (-1, 16), np.zeros((4, 2)))),
+        ("measure", (block(), (0, 4), (0, 16), np.zeros((3, 2)))),
+        ("divergence", (U, Z, (0, 5))),
+        ("divergence", (U.astype(float), Z, (0, 4))),
+        ("dual_step", (U, Z, U[0], (0, 4), (4, 5), False, 0, 1, 1, 1)),
+        ("dual_step", (U, Z, U[0, :3], (0, 4), (4, 4), False, 0, 1, 1, 1)),
+        ("data_step", (U[0], U[0], U[0, :3], 1, 1)),
+        ("ssim", (U[0], U[0], np.ones(11, np.float32), 255)),
+    ],
+)
+def test_a_wrong_buffer_is_turned_away(function, arguments):
+    from minsurf_cli.solvers.native import _kernels
+
+    _kernels.sweep(block(), STEPS)
+    with pytest.raises(ValueError):
+        getattr(_kernels, function)(*arguments)

@@ -35,7 +35,7 @@ class Destination:
         known = {entry["sha256"] for entry in self.ledger.entries(name)} | {_read_mark(path)}
         if not any(known) or path.is_symlink() or not path.is_file():
             return False
-        return digest(path) in known
+        return os.access(path, os.R_OK) and digest(path) in known
 
     def check(self, name: str, ours: bool = False) -> None:
         """Raise InputError unless `name` is free, or holds a file that may be replaced.

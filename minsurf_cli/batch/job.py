@@ -10,12 +10,12 @@ from minsurf_cli.batch.names import HISTORY, absolute
 from minsurf_cli.batch.sweep import Sweep
 from minsurf_cli.batch.walk import Source
 from minsurf_cli.errors import SettingError
-from minsurf_cli.files.config import Case, Config, Values, read_config
 from minsurf_cli.files.images import check_output, format_of_suffix
 from minsurf_cli.files.psf import load_kernel
 from minsurf_cli.model.kernels import off_centre_warning
 from minsurf_cli.restoration.settle import choose_backend
 from minsurf_cli.settings.declared import SETTINGS, JobSettings
+from minsurf_cli.settings.given import Case, Config, Values
 
 Warn = Callable[[str], None]
 _UNWRITTEN_SUFFIXES = (".gif", ".avif", ".heic", ".jp2", ".jxl", ".exr", ".tga", ".pbm", ".pdf")
@@ -45,7 +45,7 @@ def build_job(
 ) -> Job:
     if not all((out, *inputs)):
         raise SettingError("a path is empty: is a shell variable unset?")
-    config = read_config(config_path) if config_path else Config()
+    config = _read(config_path) if config_path else Config()
     if config.command not in (None, command):
         warn(f"{config_path} records a run of `{config.command}`, and this is `{command}`")
     file_format = _format_named_by(out)
@@ -74,6 +74,12 @@ def build_job(
     if options.max_memory:
         check_memory(options.max_memory)
     return job
+
+
+def _read(path: Path) -> Config:
+    from minsurf_cli.files.config import read_config  # late, with YAML
+
+    return read_config(path)
 
 
 def _merge(command: str, config: Config, flags: Values, inputs: Sequence[str]) -> Config:

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from minsurf_cli import __version__
 from minsurf_cli.batch.job import Job
-from minsurf_cli.files.config import format_config
 from minsurf_cli.settings.declared import SETTINGS
 
 # These belong to one occasion or one machine, and a stored `overwrite` would be a trap.
@@ -17,6 +16,8 @@ _LIBRARIES = ("numpy", "scipy", "pillow", "imagecodecs", "tifffile")
 
 def format_record(job: Job) -> str:
     """Defaults are written out too, so the file means the same if a default ever moves."""
+    from minsurf_cli.files.config import format_config  # late, with YAML
+
     values = {
         name: job.config.values.get(name, [setting.default])
         for name, setting in SETTINGS.items()

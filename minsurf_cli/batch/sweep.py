@@ -11,8 +11,8 @@ from typing import Any
 
 from minsurf_cli.batch.names import fold
 from minsurf_cli.errors import SettingError
-from minsurf_cli.files.config import Case, Values, spell
 from minsurf_cli.settings.declared import SETTINGS, RunSettings
+from minsurf_cli.settings.given import Case, Values, spell
 
 PER_RUN = [setting for setting in SETTINGS.values() if setting.per_run]
 

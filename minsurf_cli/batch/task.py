@@ -6,8 +6,8 @@ from typing import Any
 
 from minsurf_cli.batch.fingerprint import Fingerprint
 from minsurf_cli.batch.sweep import PER_RUN
-from minsurf_cli.files.config import spell
 from minsurf_cli.settings.declared import RunSettings
+from minsurf_cli.settings.given import spell
 
 Row = dict[str, Any]  # cells of results.csv, by column
 

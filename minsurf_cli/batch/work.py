@@ -38,6 +38,8 @@ def run_task(task: Task, threads: int, host: Host) -> Result:
         return task.failure(str(error))
     except OSError as error:
         cause = error.strerror or error
+        if error.filename in [str(path) for path in task.sources.values()]:
+            return task.failure(f"cannot read {error.filename}: {cause}")
         return task.failure(f"cannot write {task.output}: {cause}; mend that, then use --resume")
     except MemoryError:
         return task.failure("out of memory: pass a --max-memory that the machine can give")

@@ -13,7 +13,7 @@ from minsurf_cli.batch.plan import Plan
 from minsurf_cli.batch.runner import run_job
 from minsurf_cli.batch.task import Row
 from minsurf_cli.commands.summary import Summary, printable
-from minsurf_cli.files.config import Values
+from minsurf_cli.settings.given import Values
 
 _MOST_NOTES = 20
 

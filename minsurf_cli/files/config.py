@@ -4,7 +4,6 @@ import os
 import re
 import unicodedata
 from collections.abc import Collection
-from dataclasses import dataclass, field
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -14,28 +13,12 @@ import yaml
 from minsurf_cli.errors import SettingError
 from minsurf_cli.files.yaml_tree import LineError, Node, read_tree
 from minsurf_cli.settings.declared import SETTINGS, Setting
+from minsurf_cli.settings.given import Case, Config, Values, spell
 
 RUN_FORMAT = 1
 _READABLE_FORMATS = ("1",)
 _RECORD_KEYS = ("run_format", "command", "versions", "inputs")
 _SYNONYMS = {"λ": "lambda", "lam": "lambda", "α": "alpha", "σ": "sigma", "colour": "color"}
-
-# By setting name. Several values make a sweep.
-Values = dict[str, list[Any]]
-
-
-@dataclass(frozen=True)
-class Case:
-    values: Values
-    match: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True)
-class Config:
-    values: Values = field(default_factory=dict)
-    cases: tuple[Case, ...] = ()
-    inputs: tuple[Path, ...] = ()
-    command: str | None = None
 
 
 def read_config(path: Path) -> Config:
@@ -159,17 +142,6 @@ def _text(node: Node) -> str:
 
 def _beside(folder: Path, path: Path) -> Path:
     return folder / os.path.expanduser(path)
-
-
-def spell(name: str, value: Any) -> str | bool | int | float:
-    """A setting's value, in a form that parses back to it."""
-    if value is None:
-        return "none" if name in ("blur", "mask", "reference", "scheduler") else "auto"
-    if isinstance(value, Path):
-        return str(value.absolute())
-    if isinstance(value, float) and value.is_integer() and value < 1e15:
-        return int(value)
-    return value if isinstance(value, bool | int | float) else str(value)
 
 
 def format_config(config: Config, versions: dict[str, str]) -> str:

@@ -74,7 +74,7 @@ def test_a_plain_run_shows_a_bar_and_loads_no_heavy_module(tmp_path):
     )
     screen, terminal = pty.openpty()
     termios.tcsetwinsize(terminal, (24, 80))
-    command = [sys.executable, "-c", script, "restore", "a.png", "-o", "out", "--lambda", "0.1"]
+    command = [sys.executable, "-c", script, "restore", "a.png", "-o", "b.png", "--lambda", "0.1"]
     done = subprocess.run(
         command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=terminal, text=True, check=True
     )
@@ -82,4 +82,4 @@ def test_a_plain_run_shows_a_bar_and_loads_no_heavy_module(tmp_path):
     assert b"0/1" in os.read(screen, 4096)
     os.close(screen)
     assert "numpy" in done.stdout.split()
-    assert not {"scipy", "tifffile", "distributed", "skimage"} & set(done.stdout.split())
+    assert not {"scipy", "yaml", "tifffile", "distributed", "skimage"} & set(done.stdout.split())

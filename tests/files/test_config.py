@@ -7,9 +7,10 @@ from hypothesis import strategies as st
 
 from minsurf_cli.errors import SettingError
 from minsurf_cli.files import yaml_tree
-from minsurf_cli.files.config import Case, Config, format_config, read_config
+from minsurf_cli.files.config import format_config, read_config
 from minsurf_cli.settings.blur import BlurFormula
 from minsurf_cli.settings.declared import SETTINGS
+from minsurf_cli.settings.given import Case, Config
 
 CLEAN = "method: pdm\nlambda: 0.06\nalpha: 0.5\nsigma: 15\nmax_iter: 9\nblur: G(21,0.6)\n"
 GAUSSIAN = BlurFormula("G", (21.0, 0.6))

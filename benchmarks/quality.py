@@ -15,7 +15,7 @@ from statistics import mean
 import imageio.v3 as iio
 import numpy as np
 from PIL import Image, ImageDraw
-from scipy import ndimage
+from scipy import signal
 from skimage import data
 from skimage import restoration as sk
 
@@ -25,7 +25,7 @@ from minsurf_cli.arrays import Array
 from minsurf_cli.files.psf import load_kernel
 from minsurf_cli.model.kernels import gaussian
 
-# From the degraded image and one positive setting to the result; and where to start the search.
+# From the degraded image and one setting to the result; and its first guess, or 0 if it has none.
 Method = tuple[Callable[[Array, float], Array], float]
 
 
@@ -34,13 +34,19 @@ class Case:
     degrade: Callable[[Array], Array]
     methods: dict[str, Method]
 
-    def results(self, clean: Array) -> dict[str, Array]:
-        f = self.degrade(clean)
-        return {"input": f} | {name: at_best(*m, f, clean) for name, m in self.methods.items()}
+    def results(self, scene: Array) -> dict[str, tuple[Array, float]]:
+        """Each image with its PSNR. A blurred frame is the middle of the scene."""
+        f = self.degrade(scene)
+        top, left = (len(scene) - len(f)) // 2, (scene.shape[1] - f.shape[1]) // 2
+        clean = scene[top : top + len(f), left : left + f.shape[1]]
+        images = {"input": f} | {name: at_best(*m, f, clean) for name, m in self.methods.items()}
+        return {name: (image, psnr(clean, image)) for name, image in images.items()}
 
 
 def at_best(method: Callable[[Array, float], Array], start: float, f: Array, clean: Array) -> Array:
     """Climbs the PSNR in steps of 2, √2 and 2^¼, within a factor of 256 of `start`."""
+    if not start:
+        return method(f, 0)
     result = cache(lambda step: method(f, start * 2 ** (step / 4)))
     here = 0
     for stride in 4, 2, 1:
@@ -78,7 +84,7 @@ def deblurring(kernel: Array) -> Case:
         "minsurf, periodic": minsurf(0.5, blur=kernel, boundary="periodic"),
         "minsurf": minsurf(3, blur=kernel),
     }
-    return Case(lambda clean: noisy(ndimage.convolve(clean, kernel), 2.55), methods)
+    return Case(lambda clean: noisy(signal.fftconvolve(clean, kernel, "valid"), 2.55), methods)
 
 
 def denoising(sigma: float, colour: bool = False) -> Case:
@@ -93,7 +99,7 @@ def denoising(sigma: float, colour: bool = False) -> Case:
 
 def inpainting(mask: Array, sigma: float) -> Case:
     methods = {
-        "inpaint_biharmonic": (lambda f, _: sk.inpaint_biharmonic(f, mask), 1.0),
+        "inpaint_biharmonic": (lambda f, _: sk.inpaint_biharmonic(f, mask), 0.0),
         "minsurf": minsurf(0.15 if sigma else 8, mask=mask),
     }
     return Case(lambda clean: noisy(clean, sigma) * ~mask, methods)
@@ -102,7 +108,7 @@ def inpainting(mask: Array, sigma: float) -> Case:
 def table(title: str, cases: dict[str, Case], images: list[Array]) -> None:
     def rows() -> Iterator[list[str]]:
         for name, case in cases.items():
-            scores = [[psnr(c, u) for u in case.results(c).values()] for c in images]
+            scores = [[score for _, score in case.results(image).values()] for image in images]
             yield [name, *(f"{mean(column):.2f}" for column in zip(*scores, strict=True))]
 
     show(title, ["Case", "Input", *next(iter(cases.values())).methods], rows())
@@ -116,9 +122,10 @@ def picture(path: Path, panels: list[tuple[Case, str]]) -> None:
         results = case.results(clean)
         for column, name in enumerate(["input", peer, "minsurf"]):
             left, top = 260 * column + 2, 276 * row
-            pixels = results[name].clip(0, 255).round().astype(np.uint8)
+            image, score = results[name]
+            pixels = image.clip(0, 255).round().astype(np.uint8)
             sheet.paste(Image.fromarray(pixels), (left, top + 18))
-            label = f"{name}: {psnr(clean, results[name]):.1f} dB"
+            label = f"{name}: {score:.1f} dB"
             ImageDraw.Draw(sheet).text((left, top + 2), label, 0, font_size=13)
     sheet.save(path, optimize=True)
 

@@ -41,7 +41,7 @@ def start_worker(bench, client, name):
 
 def test_a_worker_killed_in_mid_run_costs_only_time(bench, scheduler, monkeypatch):
     bench.pictures(24, (40, 40))
-    line = "evaluate in --sigma 10 --lambda 0.1 --blur G(5,1)"
+    line = "evaluate in --sigma 10 --lambda 0.1 --blur G(5,1) --max-iter 20"
     bench.run(f"{line} -o local")
     workers = [start_worker(bench, scheduler, name) for name in ("first", "second")]
     scheduler.wait_for_workers(2, timeout=90)

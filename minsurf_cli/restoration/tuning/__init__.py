@@ -1,25 +1,97 @@
-"""Chooses λ and α from the noise."""
+"""Chooses λ and α with no reference: models the noise, then minimises the estimated risk."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from minsurf_cli.arrays import Array
 from minsurf_cli.restoration.observation import Observation
 from minsurf_cli.restoration.resources import Resources
+from minsurf_cli.restoration.tuning.noise import Noise, estimate
+from minsurf_cli.restoration.tuning.patches import Patches, sample
+from minsurf_cli.restoration.tuning.risk import Risk
+from minsurf_cli.restoration.tuning.search import minimise
 from minsurf_cli.settings.declared import RunSettings
+
+_ROOT_ALPHA_PER_NOISE = 1 / 50
+_REACH = 50  # how far λσ may lie from the first guess, as a factor; past it nothing is smoothed
+_SIDE, _LONGEST_SIDE = 64, 192
+_RISK_PIXELS, _RISK_SAMPLES = 131_072, 200_000  # a third as many with a blur
+_KERNEL_TAIL = 1e-4
+_BLANK_LEVEL = 12**-0.5  # the rounding of an 8-bit file, for want of anything to measure
 
 
 def tune(
     observations: Sequence[Observation], settings: RunSettings, resources: Resources
 ) -> RunSettings:
     """`settings` with `lam`, `alpha` and `sigma` filled in, each to four digits."""
-    sigma = settings.sigma
-    if sigma is None:
-        height, width, _ = observations[0].pixels.shape
-        values, _ = observations[0].read((slice(min(height, 512)), slice(min(width, 512))))
-        detail = np.abs(np.diff(np.diff(values, axis=1), axis=2)) / 2
-        sigma = float(f"{np.median(detail) / 0.6745:.4g}") if detail.size else 0.0
-    level = max(sigma, 1e-3)
-    alpha = float(f"{(level / 200) ** 2:.4g}") if settings.alpha is None else settings.alpha
-    return replace(settings, sigma=sigma, lam=float(f"{1.2 / level:.4g}"), alpha=alpha)
+    kernel, separate = _trimmed(observations[0].kernel), settings.color == "separate"
+    side = _SIDE if kernel is None else min(max(_SIDE, 3 * max(kernel.shape)), _LONGEST_SIDE)
+    patches = sample(observations, side, separate, resources)
+    if patches is None:
+        settings, level = _with_level(settings, _BLANK_LEVEL, _BLANK_LEVEL)
+        return replace(settings, lam=_rounded(_REACH / level))
+
+    noise = estimate(patches, kernel, separate)
+    least = patches.rounding * patches.unit
+    measured = max(noise.level * patches.unit, least)
+    settings, level = _with_level(settings, measured, least)
+    # A given σ keeps the shape of the noise that was found, unless that is plainly other noise.
+    if measured == least or not measured / 2 < level < 2 * measured:
+        noise = Noise(1)
+    if level <= _rounded(least) and kernel is None:
+        return replace(settings, lam=_rounded(_REACH / level))
+    return replace(
+        settings, lam=_rounded(_search(patches, noise, level, kernel, settings, resources))
+    )
+
+
+def _with_level(settings: RunSettings, measured: float, least: float) -> tuple[RunSettings, float]:
+    """σ and α filled in, and the level to tune for, which is never 0."""
+    sigma = _rounded(measured) if settings.sigma is None else settings.sigma
+    level = sigma or _rounded(least)
+    alpha = settings.alpha
+    if alpha is None:
+        alpha = _rounded((_ROOT_ALPHA_PER_NOISE * level) ** 2)
+    return replace(settings, sigma=sigma, alpha=alpha), level
+
+
+def _search(
+    patches: Patches,
+    noise: Noise,
+    level: float,
+    kernel: Array | None,
+    settings: RunSettings,
+    resources: Resources,
+) -> float:
+    """λ, found in units of the noise."""
+    assert settings.alpha is not None
+    pixels = min(_RISK_PIXELS, _RISK_SAMPLES // len(patches.values))
+    patches = patches.spread_over_detail(pixels if kernel is None else pixels // 3)
+    probe = noise.probe(patches)
+    patches = patches.in_units_of(level)
+    settings = replace(settings, alpha=settings.alpha / level / level)
+    risk = Risk(patches, probe, kernel, settings, resources)
+    guess = 0.45 if settings.color == "opponent" else 1.05
+    if kernel is None:
+        return minimise(risk, guess, 1.4, _REACH) / level
+    # The more a blur hides, and the fainter the noise, the more the data must weigh.
+    hidden = 1 - float(np.square(kernel).sum()) ** 0.5
+    contrast = max(float(patches.values.std(axis=(2, 3)).mean()), 1)
+    return minimise(risk, guess * (2 * contrast**0.7) ** max(hidden, 0), 2, _REACH) / level
+
+
+def _trimmed(kernel: Array | None) -> Array | None:
+    """Without the rows and columns that weigh next to nothing. A shift changes no risk."""
+    if kernel is None:
+        return None
+    for axis in 0, 1:
+        mass = np.abs(kernel).sum(axis=1 - axis)
+        inner = np.minimum(np.cumsum(mass), np.cumsum(mass[::-1])[::-1]) > _KERNEL_TAIL
+        kernel = np.compress(inner, kernel, axis)
+    return None if kernel.size == 1 else kernel / kernel.sum()
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.4g}")

@@ -1,0 +1,33 @@
+"""The minimum of a smooth function of λ that is costly to evaluate."""
+
+import math
+from collections.abc import Callable
+
+_GROWTH = 1.4
+_LONGEST_STEP = math.log(3)
+
+
+def minimise(risk: Callable[[float], float], guess: float, factor: float, reach: float) -> float:
+    """Walks downhill from `guess`, at first by `factor` and at most by `reach` in all.
+
+    Once the minimum is bracketed, a parabola in log λ places it, so it moves smoothly with the
+    data and does not jump between the points of a grid.
+    """
+    step, limit = math.log(factor), math.log(reach)
+    seen = [(x, risk(guess * math.exp(x))) for x in (0, step)]
+    if seen[1][1] > seen[0][1]:
+        seen, step = seen[::-1], -step
+    while abs(seen[-1][0]) < limit:
+        x = min(max(seen[-1][0] + step, -limit), limit)
+        seen.append((x, risk(guess * math.exp(x))))
+        if seen[-1][1] > seen[-2][1]:
+            return guess * math.exp(_vertex(seen[-3:]))
+        if len(seen) > 3:
+            step = math.copysign(min(abs(step) * _GROWTH, _LONGEST_STEP), step)
+    return guess * math.exp(seen[-1][0])
+
+
+def _vertex(points: list[tuple[float, float]]) -> float:
+    (a, at_a), (b, at_b), (c, at_c) = points
+    before, after = (at_b - at_a) / (b - a), (at_c - at_b) / (c - b)
+    return (a + b) / 2 - before / (after - before) * (c - a) / 2

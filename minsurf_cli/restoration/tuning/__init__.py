@@ -10,14 +10,13 @@ from minsurf_cli.restoration.observation import Observation
 from minsurf_cli.restoration.resources import Resources
 from minsurf_cli.restoration.tuning.noise import Noise, estimate
 from minsurf_cli.restoration.tuning.patches import Patches, sample
-from minsurf_cli.restoration.tuning.risk import Risk
+from minsurf_cli.restoration.tuning.risk import Risk, affordable
 from minsurf_cli.restoration.tuning.search import minimise
 from minsurf_cli.settings.declared import RunSettings
 
 _ROOT_ALPHA_PER_NOISE = 1 / 50
 _REACH = 50  # how far λσ may lie from the first guess, as a factor; past it nothing is smoothed
-_SIDE, _LONGEST_SIDE = 64, 192
-_RISK_PIXELS, _RISK_SAMPLES = 131_072, 200_000  # a third as many with a blur
+_SIDE, _SIDES_WITH_BLUR = 64, (48, 192)
 _KERNEL_TAIL = 1e-4
 _BLANK_LEVEL = 12**-0.5  # the rounding of an 8-bit file, for want of anything to measure
 
@@ -27,14 +26,14 @@ def tune(
 ) -> RunSettings:
     """`settings` with `lam`, `alpha` and `sigma` filled in, each to four digits."""
     kernel, separate = _trimmed(observations[0].kernel), settings.color == "separate"
-    side = _SIDE if kernel is None else min(max(_SIDE, 3 * max(kernel.shape)), _LONGEST_SIDE)
+    side = _SIDE if kernel is None else int(np.clip(3 * max(kernel.shape), *_SIDES_WITH_BLUR))
     patches = sample(observations, side, separate, resources)
     if patches is None:
         settings, level = _with_level(settings, _BLANK_LEVEL, _BLANK_LEVEL)
         return replace(settings, lam=_rounded(_REACH / level))
 
     noise = estimate(patches, kernel, separate)
-    least = patches.rounding * patches.unit
+    least = patches.least_noise * patches.unit
     measured = max(noise.level * patches.unit, least)
     settings, level = _with_level(settings, measured, least)
     # A given σ keeps the shape of the noise that was found, unless that is plainly other noise.
@@ -67,8 +66,7 @@ def _search(
 ) -> float:
     """λ, found in units of the noise."""
     assert settings.alpha is not None
-    pixels = min(_RISK_PIXELS, _RISK_SAMPLES // len(patches.values))
-    patches = patches.spread_over_detail(pixels if kernel is None else pixels // 3)
+    patches = patches.spread_over_detail(affordable(patches, kernel))
     probe = noise.probe(patches)
     patches = patches.in_units_of(level)
     settings = replace(settings, alpha=settings.alpha / level / level)

@@ -15,7 +15,7 @@ SIDE = 8
 DCT = np.cos(np.pi * np.outer(np.arange(SIDE), np.arange(SIDE) + 0.5) / SIDE)
 DCT /= np.sqrt(np.square(DCT).sum(axis=1, keepdims=True))
 _DOWN, _ACROSS = np.divmod(np.arange(SIDE**2), SIDE)
-_HALVES = np.array([np.flatnonzero((_DOWN + _ACROSS) % 2 == parity) for parity in (0, 1)])
+_HALVES = np.array([np.flatnonzero(parity == (_DOWN + _ACROSS) % 2) for parity in (0, 1)])
 RADIUS = np.hypot(_DOWN, _ACROSS)
 _RING = np.minimum(np.rint(RADIUS).astype(int), SIDE)
 # Bands of coefficients. The two lowest are in neither, since they hold the scene's slope.
@@ -25,7 +25,8 @@ TINY = 1e-16  # a power under float32's rounding, which keeps ratios finite
 _ENOUGH = 2048  # blocks; with fewer, they overlap
 _FEWEST_WHOLE = 100
 _LEAST_SHARE_CLEAR = 0.05
-_INK = 2.0  # kurtosis − skewness² is 3 for Gaussian and Poisson noise, and 1 for two tones
+# Kurtosis − skewness² is 3 for Gaussian and Poisson noise, and 1 for two tones.
+_INK, _DITHER = 2.0, 1.1
 
 
 @dataclass(frozen=True)
@@ -78,9 +79,12 @@ def cut(values: Array, brightness: Array, known: Array, still: Array) -> Blocks 
         index = _packed_blocks(clear)
     centred = values.take(index)
     centred -= centred.mean(axis=0)
+    tailedness = _tailedness(centred)
+    if tailedness.mean() < _DITHER:
+        return None
     overlap = 1 if packed else (SIDE // stride) ** 2
     light = brightness.take(index).mean(axis=0)
-    return Blocks(_power(centred), light, _tailedness(centred), overlap, packed)
+    return Blocks(_power(centred), light, tailedness, overlap, packed)
 
 
 def by_ring(power: Array) -> Array:

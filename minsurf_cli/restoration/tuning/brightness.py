@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from minsurf_cli.arrays import Array
-from minsurf_cli.restoration.tuning.blocks import COARSE, RADIUS, Blocks, by_ring
+from minsurf_cli.restoration.tuning.blocks import COARSE, RADIUS, Blocks
 from minsurf_cli.restoration.tuning.floor import Floor, whitening
 
 _MOST_BINS = 10
@@ -45,8 +45,9 @@ def fit_curve(blocks: Blocks, so_far: Curve, floor: Floor, noise: Array) -> tupl
     It is a line, as photon noise gives, bent wherever flat blocks show clipping or a gamma curve.
     """
     bins, gains, weights = _bins(blocks), so_far(blocks.brightness), floor.weights()
-    share = np.minimum(noise / by_ring(floor.typical), 1) * (RADIUS > 1)
-    meter = np.square(share / share.max()) * whitening(noise, floor.power)
+    # Noise is read where it stands highest above a texture's 1/ω³.
+    clearance = noise * RADIUS**3
+    meter = np.square(clearance / (clearance + clearance.mean())) * whitening(noise, floor.power)
     readings = [_read(blocks.subset(members, gains), weights, meter, noise) for members in bins]
     trusted = [m for m, each in zip(bins, readings, strict=True) if each.doubt < _MOST_DOUBT]
     if not trusted:
@@ -78,7 +79,7 @@ def _read(blocks: Blocks, weights: Array, meter: Array, noise: Array) -> _Readin
     coarse = flat[COARSE].sum() / noise[COARSE].sum() * (noise * meter).sum() / level
     texture = 1 if blocks.are_ink(order[:, :count]) else (coarse - 1) / (_ALL_TEXTURE - 1)
     odds = max(texture, 0) / max(1 - texture, 0.05)
-    doubt = np.sqrt(chance + (2 * uneven) ** 2 + odds**2)
+    doubt = np.sqrt(chance + uneven**2 + odds**2)
     return _Reading(blocks.brightness[order[:, :count]].mean(), level, doubt)
 
 

@@ -16,6 +16,7 @@ _PEDESTAL = 0.6
 @dataclass(frozen=True)
 class Floor:
     power: Array
+    chance: float  # the relative standard error of each of its coefficients
     typical: Array  # of the median blocks
     lowest: Array  # of the very flattest
     next_lowest: Array  # the same under noise, which is even; higher in a texture
@@ -35,18 +36,24 @@ def whitening(power: Array, floor: Array) -> Array:
 def find_floor(blocks: Blocks, weights: Array) -> Floor:
     """Takes in ever busier blocks, for as long as they hold no more than the flattest do."""
     order, total = blocks.ranked(weights), len(blocks)
-    least = max(1, min(_LEAST_BLOCKS * blocks.overlap, total // 8))
+    least = min(max(total // 8, 8 * blocks.overlap), _LEAST_BLOCKS * blocks.overlap, total)
     more = [total * percent // 100 for percent in _PERCENTILES]
     cuts = sorted({0, least, min(2 * least, total), *(cut for cut in more if cut > 3 * least)})
     rungs, counts = blocks.spectra(order, cuts), np.diff(cuts)
-    floor = rungs[0]
-    for rung, taken, count in zip(rungs[1:], cuts[1:], counts[1:], strict=False):
+    floor, taken = rungs[0], least
+    for rung, count in zip(rungs[1:], counts[1:], strict=True):
         chance = np.sqrt(2 * blocks.overlap / FINE.sum() * (1 / taken + 1 / count))
         if not _belongs(rung, floor, taken / total, chance):
             break
-        floor = (taken * floor + count * rung) / (taken + count)
-    ink = blocks.are_ink(order[:, :least])
-    return Floor(floor, np.maximum(rungs[-1], floor), rungs[0], rungs[min(1, len(rungs) - 1)], ink)
+        floor, taken = (taken * floor + count * rung) / (taken + count), taken + count
+    return Floor(
+        floor,
+        chance=(2 * blocks.overlap / taken) ** 0.5,
+        typical=np.maximum(rungs[-1], floor),
+        lowest=rungs[0],
+        next_lowest=rungs[min(1, len(rungs) - 1)],
+        is_ink=blocks.are_ink(order[:, :least]),
+    )
 
 
 def _belongs(rung: Array, floor: Array, share_taken: float, chance: float) -> bool:

@@ -55,7 +55,10 @@ class Noise:
         signs = bits * np.float32(2) - 1
         if not self.components:
             return signs
-        return np.sum([part.shaped(signs, patches) for part in self.components], 0) / self.level
+        drawn = np.zeros_like(signs)
+        for part in self.components:
+            drawn += part.shaped(signs, patches)
+        return drawn / self.level
 
 
 def estimate(patches: Patches, kernel: Array | None, separate: bool) -> Noise:

@@ -14,7 +14,7 @@ _SAMPLES = 400_000
 _ROUNDS = 8  # of looking further, where most patches are blank
 _MOST_SEPARATE_CHANNELS = 8
 _FEW_TONES = 16
-_LEAST_NOISE = 1e-4  # units
+_LEAST_NOISE = 1e-3  # units
 _FARTHEST = 1e6  # units; a no-data value such as -3e38 would overflow once squared
 
 
@@ -25,11 +25,10 @@ class Patches:
     values: Array  # (channels, patches, height, width), float32; holes hold a first guess
     known: Array  # (patches, height, width), bool
     unit: float  # grey levels in one unit of `values`
-    rounding: float  # the least noise that the data can have, from the levels that it takes
+    least_noise: float  # in units: the rounding of the levels, or what could pass unseen
 
-    def spread_over_detail(self, pixels: int) -> "Patches":
-        """As many as hold `pixels`, from the smoothest to the busiest in even strides."""
-        count = max(1, min(len(self.known), pixels // self.known[0].size))
+    def spread_over_detail(self, count: int) -> "Patches":
+        """`count` of them, from the smoothest to the busiest in even strides."""
         thinned = self.values[..., ::2, ::2]
         detail = sum(np.square(np.diff(thinned, axis=axis)).sum((0, 2, 3)) for axis in (2, 3))
         chosen = np.argsort(detail)[(2 * np.arange(count) + 1) * len(self.known) // (2 * count)]
@@ -38,7 +37,7 @@ class Patches:
     def in_units_of(self, unit: float) -> "Patches":
         gain = self.unit / unit
         values = self.values * min(gain, _FARTHEST)
-        return Patches(values, self.known, unit, self.rounding * gain)
+        return Patches(values, self.known, unit, self.least_noise * gain)
 
 
 def sample(
@@ -94,13 +93,15 @@ def _normalised(found: list[Array], known: Array, some: Array) -> Patches:
     values = np.empty((len(some), *known.shape), np.float32)
     for index, patch in enumerate(found):
         values[:, index] = ((patch - centre) / unit).clip(-_FARTHEST, _FARTHEST)
-    return Patches(values, known, unit, max(_step(some) / unit / 12**0.5, _LEAST_NOISE))
+    # Few pixels cannot show that the noise is faint.
+    unseen = max(_LEAST_NOISE, 0.1 / np.sqrt(np.count_nonzero(known)))
+    return Patches(values, known, unit, max(_step(some, unit) / unit / 12**0.5, float(unseen)))
 
 
-def _step(ordered: Array) -> float:
+def _step(ordered: Array, unit: float) -> float:
     """The spacing of the levels. A few tones say nothing of it, and count as 8-bit."""
     gaps = np.diff(ordered)
     gaps = gaps[gaps > 0]
     if len(gaps) > _FEW_TONES * len(ordered):
         return float(gaps.min())
-    return float(np.ptp(ordered, axis=1).max()) / 255
+    return unit / 255

@@ -6,6 +6,7 @@ over the known pixels, for a probe n that is drawn like the noise. The patches a
 twins lie in one periodic mosaic, so that both meet the same steps and the same surroundings.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -20,11 +21,21 @@ from minsurf_cli.settings.declared import RunSettings
 from minsurf_cli.solvers.base import Solver
 from minsurf_cli.solvers.methods import make_solver
 
+_PIXELS, _SAMPLES, _SAMPLES_WITH_BLUR = 131_072, 200_000, 110_000
 _NUDGE = 0.02  # ε
 _RIM = 2  # pixels of each patch that feel its seam, and are not counted
 # Strides of the solver from a cold start and from a warm one. The minimum of the risk settles
 # long before the image does.
 _STRIDES_TO_DENOISE, _STRIDES_OTHERWISE = (3, 2), (5, 3)
+
+
+def affordable(patches: Patches, kernel: Array | None) -> int:
+    """How many of `patches` to solve, for a mosaic that takes little time and memory."""
+    channels, count, height, width = patches.values.shape
+    samples = _SAMPLES if kernel is None else _SAMPLES_WITH_BLUR
+    fitting = min(_PIXELS, samples // channels) // math.prod(_cell((height, width), kernel))
+    # A size with small factors lays out in rows, and is quick to transform.
+    return max(n for n in range(1, max(1, min(count, fitting)) + 1) if fast_size(n) == n)
 
 
 class Risk:
@@ -73,12 +84,18 @@ class Risk:
         )
 
 
+def _cell(shape: tuple[int, int], kernel: Array | None) -> tuple[int, ...]:
+    """A patch with a gap round it that the blur cannot cross."""
+    if kernel is None:
+        return shape
+    return tuple(fast_size(a + b - 1) for a, b in zip(shape, kernel.shape, strict=True))
+
+
 def _mosaic(patches: Array, kernel: Array | None, fill: str = "constant") -> Array:
-    """(..., count, height, width) patches as one image, with gaps that the blur cannot cross."""
+    """(..., count, height, width) patches as one image."""
     *lead, count, height, width = patches.shape
     if kernel is not None:
-        sides = zip((height, width), kernel.shape, strict=True)
-        gaps = [fast_size(side + reach - 1) - side for side, reach in sides]
+        gaps = np.subtract(_cell((height, width), kernel), (height, width))
         margins = [(0, 0)] * (patches.ndim - 2) + [(gap // 2, gap - gap // 2) for gap in gaps]
         patches = np.pad(patches, margins, fill)  # type: ignore[call-overload]
     # A thin patch is all seam along its length, so it lies next to nothing but itself.

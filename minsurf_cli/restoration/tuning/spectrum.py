@@ -62,14 +62,16 @@ def textures(kernel: Array | None) -> Array:
 
 def fit_white(floor: Floor, scene: Array) -> Spectrum:
     """From the high frequencies alone, where texture falls steeply."""
-    amounts, _ = _fit(np.vstack([np.ones_like(RADIUS), scene[1:]])[None], floor.power, RADIUS > 3.5)
+    amounts, _ = _fit(
+        np.vstack([np.ones_like(RADIUS), scene[1:]])[None], floor.power, RADIUS > 3.5, floor.chance
+    )
     return Spectrum(float(amounts[0, 0]))
 
 
 def fit_noise(floor: Floor, scene: Array) -> Spectrum:
     """White, and correlated only as far as texture cannot account for the evidence."""
     white = fit_white(floor, scene)
-    correlated, misfit = _fit_correlated(floor.power, scene[::2])
+    correlated, misfit = _fit_correlated(floor, scene[::2])
     if floor.is_ink or misfit > 0.9 or correlated.variance <= 1.2 * white.variance:
         return white
     belief = _belief(correlated, misfit, floor)
@@ -91,12 +93,13 @@ def _belief(noise: Spectrum, misfit: float, floor: Floor) -> float:
     return float(stands_out * is_most * is_even)
 
 
-def _fit_correlated(power: Array, scene: Array) -> tuple[Spectrum, float]:
+def _fit_correlated(floor: Floor, scene: Array) -> tuple[Spectrum, float]:
     """The best smoothing, and its misfit as a share of that of white noise."""
+    power = floor.power
     pedestal, flat = _PEDESTAL * power[FINE].mean(), np.ones_like(power)
-    _, plain = _fit(np.vstack([flat, scene])[None], power + pedestal, RADIUS > 1)
+    _, plain = _fit(np.vstack([flat, scene])[None], power + pedestal, RADIUS > 1, floor.chance)
     bases = np.array([np.vstack([flat, part, scene]) for part in _smooth_parts()])
-    amounts, misfits = _fit(bases, power + pedestal, RADIUS > 1)
+    amounts, misfits = _fit(bases, power + pedestal, RADIUS > 1, floor.chance)
     misfits *= [1 if down == across else _ONE_WAY_PENALTY for down, across in _WIDTHS]
     best = int(misfits.argmin())
     white, smooth = amounts[best, :2].tolist()
@@ -104,13 +107,13 @@ def _fit_correlated(power: Array, scene: Array) -> tuple[Spectrum, float]:
     return noise, float((misfits[best] + 1e-6) / (plain[0] + 1e-6))
 
 
-def _fit(bases: Array, power: Array, band: Array) -> tuple[Array, Array]:
+def _fit(bases: Array, power: Array, band: Array, chance: float) -> tuple[Array, Array]:
     """Amounts of each set of (sets, parts, 64) `bases` by relative least squares, and misfits."""
-    bases, power = bases[..., band], power[band]
-    amounts = _non_negative(bases / power, np.ones((len(bases), len(power))))
+    bases, rough, power = bases[..., band], by_ring(power)[band], power[band]
+    amounts = _non_negative(bases / rough, np.tile(power / rough, (len(bases), 1)))
     # Weights from the data favour its chance dips, so the fit is redone with its own.
     model = np.einsum("sp,spk->sk", amounts, bases)
-    weights = 1 / (model * np.maximum(power / model / (1 + _OUTLIER), 1) ** 1.5)
+    weights = 1 / (model * np.maximum(power / model / (1 + _OUTLIER + 2 * chance), 1) ** 1.5)
     amounts = _non_negative(bases * weights[:, None], power * weights)
     errors = np.log(power / np.einsum("sp,spk->sk", amounts, bases))
     return amounts, np.log1p(np.square(errors / _OUTLIER)).mean(axis=1)

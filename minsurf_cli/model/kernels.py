@@ -71,6 +71,12 @@ def check_size(shape: tuple[int, ...], name: str) -> None:
         )
 
 
+def rms_width(kernel: Array) -> float:
+    """The kernel's standard deviation, in pixels, along whichever axis has the larger."""
+    profiles = (np.abs(kernel).sum(axis=axis) for axis in (0, 1))
+    return math.sqrt(max(np.cov(np.arange(len(p)), aweights=p, ddof=0) for p in profiles))
+
+
 def off_centre_warning(kernel: Array, name: str = "the PSF") -> str | None:
     """Words for a kernel whose mass lies so far from its centre that the result will shift."""
     down, right = (

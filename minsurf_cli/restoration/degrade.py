@@ -78,7 +78,7 @@ def _blurred(clean: Raster, rows: slice, kernel: Array | None, mirror: bool) -> 
     return blurred[:, above : wide.shape[1] - below, left : left + width].transpose(1, 2, 0)
 
 
-def _generator(seed: int, name: str, sigma: float, kernel: Array | None) -> np.random.Generator:
+def _generator(seed: int, name: str, sigma: float, kernel: Array | None) -> "np.random.Generator":
     # Rounded, because the last bits of a kernel can differ between machines.
     blur = None if kernel is None else (kernel.shape, round(float(np.square(kernel).sum()), 6))
     digest = hashlib.sha256(ascii((seed, name, float(sigma), blur)).encode()).digest()

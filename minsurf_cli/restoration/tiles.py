@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from minsurf_cli.arrays import Array, Window
 from minsurf_cli.errors import InputError
+from minsurf_cli.model import kernels
 from minsurf_cli.restoration import holes
 from minsurf_cli.restoration.observation import Observation
 from minsurf_cli.restoration.solve import needs_float64
@@ -17,6 +18,7 @@ Cut = list[tuple[slice, slice]]  # along one axis: each piece's core and window
 
 _LEAST_OVERLAP = 32
 _LEAST_CORE = 192
+_LOW_AUTO_LAMBDA = 0.02  # what strong noise gives, for an estimate made before λ is chosen
 _FIXED_BYTES = 24_000_000  # strips being converted or scored, and the patches that choose λ
 
 
@@ -84,8 +86,10 @@ def plan_tiles(
 
 def _overlap(settings: RunSettings, kernel: Array | None) -> int:
     """How far a false edge is felt: across the flat patches that λ makes, and through the blur."""
-    smoothing = 0 if settings.lam is None else min(2 / settings.lam, 512)
-    return _LEAST_OVERLAP + math.ceil(smoothing) + (0 if kernel is None else 3 * max(kernel.shape))
+    smoothing = min(2 / (settings.lam or _LOW_AUTO_LAMBDA), 512)
+    # Undoing a blur carries an error a long way: along a streak, some thirty times its RMS width.
+    ringing = 0 if kernel is None else max(*kernel.shape, 30 * kernels.rms_width(kernel))
+    return _LEAST_OVERLAP + math.ceil(smoothing + ringing)
 
 
 def _cuts(size: int, overlap: int, periodic: bool) -> Iterator[Cut]:
@@ -116,7 +120,8 @@ def _bytes(
     """An upper estimate of the peak, from the arrays that each solver holds at once."""
     height, width, channels = shape
     compiled = settings.method == "pdm" and settings.backend != "numpy" and native.is_available()
-    arrays = (8 if compiled else 22) + 8 * masked + 6 * (settings.stop == "paper")
+    keeps_last_image = settings.stop == "paper" or settings.method != "pdm"
+    arrays = (8 if compiled else 22) + 8 * masked + 6 * keeps_last_image
     # Blocks have rims and padding, and a blur adds its reach and the way to a fast FFT size.
     pixels = (height + 24.0) * (width + 48)
     if kernel is not None:

@@ -27,7 +27,7 @@ from minsurf_cli.files.psf import load_kernel
 from minsurf_cli.model.kernels import gaussian
 
 # No constant of the estimator was set on these.
-HELD_OUT_GREY = ("brick", "camera", "cell", "clock", "coins", "grass", "moon", "text")
+HELD_OUT_GREY = ("brick", "cell", "clock", "coins", "grass", "microaneurysms", "moon", "text")
 HELD_OUT_COLOUR = ("astronaut", "chelsea", "coffee", "immunohistochemistry", "rocket")
 HEADER = ["Images", "Degradation", "Mean loss, dB", "Worst, dB", "Target"]
 

@@ -1,7 +1,8 @@
 """How the variance of the noise depends on brightness."""
 
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import compress, pairwise
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ _BLOCKS_PER_BIN = 64
 _FLAT, _NEXT = 0.3, 0.7  # quantiles of a bin's blocks
 _ALL_TEXTURE = 7  # times the power that noise has at low frequencies
 _MOST_DOUBT = 0.7
+_SPIKE = 1.5
 _BEND = 0.15  # how far, relatively, the curve is expected to stray from a line
 _LEAST = 0.02  # of the median variance
 
@@ -49,11 +51,13 @@ def fit_curve(blocks: Blocks, so_far: Curve, floor: Floor, noise: Array) -> tupl
     clearance = noise * RADIUS**3
     meter = np.square(clearance / (clearance + clearance.mean())) * whitening(noise, floor.power)
     readings = [_read(blocks.subset(members, gains), weights, meter, noise) for members in bins]
-    trusted = [m for m, each in zip(bins, readings, strict=True) if each.doubt < _MOST_DOUBT]
-    if not trusted:
+    brightness, variance, doubt = np.array(readings).reshape(-1, 3).T
+    variance *= so_far(brightness)
+    trusted = _trusted(variance, doubt)
+    if not trusted.any():
         return EVEN, np.arange(len(blocks))
-    brightness, variance, doubt = np.array(readings).T
-    return _curve(brightness, variance * so_far(brightness), doubt), np.concatenate(trusted)
+    members = np.concatenate(list(compress(bins, trusted)))
+    return _curve(brightness, variance, doubt, trusted), members
 
 
 def _bins(blocks: Blocks) -> list[Array]:
@@ -83,8 +87,19 @@ def _read(blocks: Blocks, weights: Array, meter: Array, noise: Array) -> _Readin
     return _Reading(blocks.brightness[order[:, :count]].mean(), level, doubt)
 
 
-def _curve(brightness: Array, variance: Array, doubt: Array) -> Curve:
+def _trusted(variance: Array, doubt: Array) -> Array:
+    """Noise changes smoothly with brightness, so a spike is a fine, even texture such as grass."""
     trusted = doubt < _MOST_DOUBT
+    sure = variance[trusted]
+    spikes = [
+        0 < i < len(sure) - 1 and sure[i] > _SPIKE * max(median(sure[:i]), median(sure[i + 1 :]))
+        for i in range(len(sure))
+    ]
+    trusted[trusted] = np.logical_not(spikes)
+    return trusted
+
+
+def _curve(brightness: Array, variance: Array, doubt: Array, trusted: Array) -> Curve:
     variance = np.maximum(variance / np.median(variance[trusted]), _LEAST)
     # The line is carried no further than the span that it was measured over.
     low, high = brightness[trusted][[0, -1]]

@@ -49,7 +49,7 @@ class Case:
         auto = run()
 
         def error(log_lam: float) -> float:
-            image = run(lam=math.exp(log_lam), alpha=auto.alpha, sigma=auto.sigma).image
+            image = run(lam=math.exp(log_lam), alpha=auto.alpha).image
             return decibels(image.clip(0, 255) - clean)
 
         centre = -math.log(rms(f - seen))

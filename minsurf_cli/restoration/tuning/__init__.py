@@ -41,9 +41,8 @@ def tune(
         noise = Noise(1)
     if level <= _rounded(least) and kernel is None:
         return replace(settings, lam=_rounded(_REACH / level))
-    return replace(
-        settings, lam=_rounded(_search(patches, noise, level, kernel, settings, resources))
-    )
+    lam = _search(patches, noise, level, kernel, settings, resources)
+    return replace(settings, lam=_rounded(lam))
 
 
 def _with_level(settings: RunSettings, measured: float, least: float) -> tuple[RunSettings, float]:

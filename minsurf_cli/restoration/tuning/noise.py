@@ -15,6 +15,7 @@ from minsurf_cli.restoration.tuning.spectrum import Spectrum
 from minsurf_cli.restoration.tuning.stillness import still
 
 _ROUNDS = 2
+_NEARLY_EVEN = 0.05  # Such a curve changes no ranking, so another round would repeat the last.
 # Darker blocks add little to the error, and their few photons make them far from Gaussian.
 _LEAST_GAIN = 0.4
 
@@ -76,7 +77,7 @@ def estimate(patches: Patches, kernel: Array | None, separate: bool) -> Noise:
             gain = float(part.curve(blocks.brightness).mean())
             total += part.spectrum.variance * gain * np.count_nonzero(counted)
             noisy |= counted
-    level = np.sqrt(total / max(np.count_nonzero(noisy), 1) / len(directions))
+    level = np.sqrt(total / (np.count_nonzero(noisy) or 1) / len(directions))
     return Noise(float(level), tuple(components))
 
 
@@ -89,6 +90,8 @@ def _fit(blocks: Blocks, scene: Array) -> tuple[Spectrum, Curve]:
         gains = curve(blocks.brightness)
         chosen = trusted[gains[trusted] >= _LEAST_GAIN * gains[trusted].mean()]
         floor = find_floor(blocks.subset(chosen, gains), floor.weights())
+        if gains.std() < _NEARLY_EVEN * gains.mean():
+            break
     return fit(floor, scene), curve
 
 

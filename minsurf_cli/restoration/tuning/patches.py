@@ -13,6 +13,7 @@ from minsurf_cli.restoration.resources import Resources
 _SAMPLES = 400_000
 _ROUNDS = 8  # of looking further, where most patches are blank
 _MOST_SEPARATE_CHANNELS = 8
+_THINNING = 13
 _FEW_TONES = 16
 _LEAST_NOISE = 1e-3  # units
 _FARTHEST = 1e6  # units; a no-data value such as -3e38 would overflow once squared
@@ -48,19 +49,18 @@ def sample(
     skip = -(-channels // _MOST_SEPARATE_CHANNELS) if separate else 1
     shape = min(height, max(side, side**2 // width)), min(width, max(side, side**2 // height))
     wanted = max(1, _SAMPLES // (shape[0] * shape[1] * -(-channels // skip)))
-    found, known, thinned = [], [], []
+    found, known = [], []
     for plane, window in _windows(len(observations), (height, width), shape, wanted):
         resources.check()
         values, missing = observations[plane].read(window, np.float64)
-        values = values[::skip] if missing is None else holes.fill(values[::skip], missing)
+        values = values[::skip]
         seen = values.reshape(len(values), -1) if missing is None else values[:, ~missing]
         if (seen != seen[:, :1]).any():
-            found.append(values)
+            found.append(values if missing is None else holes.fill(values, missing))
             known.append(np.ones(shape, bool) if missing is None else ~missing)
-            thinned.append(seen[:, ::7])
         if len(found) == wanted:
             break
-    return _normalised(found, np.array(known), np.hstack(thinned)) if found else None
+    return _normalised(np.stack(found, axis=1), np.array(known)) if found else None
 
 
 def _windows(
@@ -85,14 +85,13 @@ def _starts(size: int, side: int) -> Array:
     return np.linspace(0, size - side, max(1, round(size / side))).astype(int) // 8 * 8
 
 
-def _normalised(found: list[Array], known: Array, some: Array) -> Patches:
-    """`some` is a thinned sample of the known values, (channels, count)."""
-    unit = float(np.median([np.ptp(patch, axis=(1, 2)).max() for patch in found]))
-    some = np.sort(some)
-    centre = some[:, some.shape[1] // 2, None, None]
-    values = np.empty((len(some), *known.shape), np.float32)
-    for index, patch in enumerate(found):
-        values[:, index] = ((patch - centre) / unit).clip(-_FARTHEST, _FARTHEST)
+def _normalised(values: Array, known: Array) -> Patches:
+    """The unit is the range of a typical patch, which a stray value does not sway."""
+    unit = float(np.median(np.ptp(values, axis=(2, 3)).max(axis=0)))
+    some = np.sort(values.reshape(len(values), -1)[:, np.flatnonzero(known)[::_THINNING]])
+    values -= some[:, some.shape[1] // 2].reshape(-1, 1, 1, 1)
+    values /= unit
+    values = values.clip(-_FARTHEST, _FARTHEST, out=values).astype(np.float32)
     # Few pixels cannot show that the noise is faint.
     unseen = max(_LEAST_NOISE, 0.1 / np.sqrt(np.count_nonzero(known)))
     return Patches(values, known, unit, max(_step(some, unit) / unit / 12**0.5, float(unseen)))

@@ -21,7 +21,7 @@ from minsurf_cli.settings.declared import RunSettings
 from minsurf_cli.solvers.base import Solver
 from minsurf_cli.solvers.methods import make_solver
 
-_PIXELS, _SAMPLES, _SAMPLES_WITH_BLUR = 131_072, 200_000, 110_000
+_PIXELS, _SAMPLES, _SAMPLES_WITH_BLUR = 100_000, 200_000, 110_000
 _NUDGE = 0.02  # ε
 _RIM = 2  # pixels of each patch that feel its seam, and are not counted
 # Strides of the solver from a cold start and from a warm one. The minimum of the risk settles

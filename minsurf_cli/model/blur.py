@@ -64,8 +64,9 @@ def separable_taps(kernel: Array, max_reach: int) -> Array | None:
     factors = kernel.sum(axis=1), kernel.sum(axis=0)
     if kernel.min() < 0 or np.abs(np.outer(*factors) - kernel).sum() > 1e-6:
         return None
+    middle = np.array([np.pad(f, max_reach)[len(f) // 2 :][: 2 * max_reach + 1] for f in factors])
     for reach in range(max_reach + 1):
-        taps = np.array([np.pad(f, reach)[len(f) // 2 :][: 2 * reach + 1] for f in factors])
+        taps = middle[:, max_reach - reach : max_reach + reach + 1]
         kept = taps.sum(axis=1, keepdims=True)
         if kept.prod() >= 1 - 1e-5:
             return taps / kept

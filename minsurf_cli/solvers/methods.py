@@ -28,7 +28,7 @@ def make_solver(
     taps = _direct_taps(problem)
     is_local = problem.kernel is None or taps is not None
     if backend == "numpy":
-        return LocalPdm(problem, workers) if is_local else SpectralPdm(problem, workers)
+        return LocalPdm(problem, workers, taps) if is_local else SpectralPdm(problem, workers)
     from minsurf_cli.solvers.native.local import NativeLocalPdm
     from minsurf_cli.solvers.native.spectral import NativeSpectralPdm
 

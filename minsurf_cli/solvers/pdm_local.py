@@ -8,44 +8,58 @@ from minsurf_cli.arrays import Array
 from minsurf_cli.model.differences import divergence, gradient, squared_length
 from minsurf_cli.model.problem import Problem
 from minsurf_cli.solvers.base import Solver
-from minsurf_cli.solvers.steps import first_tau, local_steps
+from minsurf_cli.solvers.steps import fixed_tau, least_theta, local_steps
 from minsurf_cli.solvers.workers import Workers
 
 
 class LocalScheme(Solver):
     """Over-relaxed Chambolle–Pock, with τσ ≤ 1/8 and ρ < 2:
 
-        ũ      = u + (τ div p − λτ KᵀM(Ku − f)) / (1 + λτ)
+        ũ      = u + (τ div p − λτ KᵀM(Ku − f)) / (1 + θλτ)
         (p̃, q̃) = project onto the unit ball (p + σ∇(2ũ − u), q + σ√α)
         x     += ρ (x̃ − x)     for x = u, p, q
 
-    Without a blur ũ is the exact proximal step, and a missing pixel drops its 1 + λτ. With one,
-    it is the proximal step in the metric 1/τ + λ(I − KᵀMK), which needs ‖K‖ ≤ 1.
+    Without a blur θ = 1, or 0 at a missing pixel, and ũ is the exact proximal step. With one, it
+    is the proximal step in the metric 1/τ + θλ − λKᵀMK, which θ keeps above σ∇ᵀ∇.
     """
 
     stride = 8
 
-    def __init__(self, problem: Problem, workers: Workers) -> None:
+    def __init__(self, problem: Problem, workers: Workers, taps: Array | None) -> None:
         super().__init__(problem, workers)
-        self._first_tau = None if problem.is_denoising else first_tau(problem)
+        self._blur_taps = taps
+        self._tau = None if problem.is_denoising else fixed_tau(problem)
+        self._theta = self._suited_theta()
+
+    def reweigh(self, lam: float) -> None:
+        super().reweigh(lam)
+        self._theta = self._suited_theta()
 
     def steps(self, count: int, land: bool) -> Array:
-        return local_steps(self.problem.lam, self._first_tau, self.iterations, count, land)
+        steps = local_steps(self.problem.lam, self._tau, self._theta, self.iterations, count)
+        if land:
+            steps[-1, 2] = 1
+        return steps
+
+    def _suited_theta(self) -> float:
+        if self._blur_taps is None or self._tau is None:
+            return 1.0
+        return least_theta(self._blur_taps, float(self.problem.lams.max()), self._tau)
 
 
 class LocalPdm(LocalScheme):
     """The definition, in NumPy."""
 
-    def __init__(self, problem: Problem, workers: Workers) -> None:
-        super().__init__(problem, workers)
+    def __init__(self, problem: Problem, workers: Workers, taps: Array | None) -> None:
+        super().__init__(problem, workers, taps)
         self.u = problem.start.copy()
         self.p = np.zeros((2, *self.u.shape), self.u.dtype)
         self.q = np.zeros(problem.shape, self.u.dtype)
 
     def step(self, land: bool) -> None:
         problem = self.problem
-        tau, sigma, rho = self.steps(1, land)[0].tolist()
-        step = (tau / (1 + tau * problem.lams)).astype(self.u.dtype)
+        tau, sigma, rho, theta = self.steps(1, land)[0].tolist()
+        step = (tau / (1 + theta * tau * problem.lams)).astype(self.u.dtype)
         if problem.kernel is None and problem.missing is not None:
             step = np.where(problem.missing, tau, step)
         move = step * (divergence(self.p, problem.periodic) - problem.data_gradient(self.u))

@@ -23,7 +23,7 @@ def contrast(problem: Problem) -> float:
     return spread + 20 * math.sqrt(problem.alpha)
 
 
-def first_tau(problem: Problem) -> float:
+def fixed_tau(problem: Problem) -> float:
     """The local scheme's step, where there is no strong convexity to take it from.
 
     Pixels that are missing together with their neighbours have far to go, and want a longer one.
@@ -36,15 +36,26 @@ def first_tau(problem: Problem) -> float:
     return float(0.012 * boost * contrast(problem))
 
 
-def local_steps(lam: float, start: float | None, first: int, count: int, land: bool) -> Array:
-    """Rows of (τ, σ, ρ) from iteration `first` on. `start` is `first_tau`; None for denoising."""
+def least_theta(taps: Array, lam: float, tau: float) -> float:
+    """The least θ with 1/τ + θλ ≥ σ∇ᵀ∇ + λKᵀK at every frequency, for σ = 1/(8τ).
+
+    It is far below 1, because a blur is weakest just where the differences are strongest.
+    """
+    angles = np.linspace(0, np.pi, 65)
+    waves = np.exp(1j * angles[:, None] * np.arange(taps.shape[1]))
+    down, across = np.abs((waves * taps[:, None]).sum(axis=2)) ** 2
+    slack = np.cos(angles / 2) ** 2 / (2 * tau * lam)
+    # The small addition covers what lies between the sampled frequencies.
+    return float((np.outer(down, across) - np.add.outer(slack, slack)).max()) + 0.02
+
+
+def local_steps(lam: float, tau: float | None, theta: float, first: int, count: int) -> Array:
+    """Rows of (τ, σ, ρ, θ) from iteration `first` on. For denoising `tau` is None."""
     k = np.arange(first, first + count + 1)
     # Strong convexity allows τ ~ 1/(λk), as in accelerated Chambolle–Pock.
-    tau = 2 / (lam * (k + 4)) if start is None else np.full(len(k), start)
-    steps = np.empty((count, 3))
-    steps[:, 0], steps[:, 1], steps[:, 2] = tau[:-1], 1 / (8 * tau[1:]), RELAXATION
-    if land:
-        steps[-1, 2] = 1
+    taus = 2 / (lam * (k + 4)) if tau is None else np.full(len(k), tau)
+    steps = np.full((count, 4), [0, 0, RELAXATION, theta])
+    steps[:, 0], steps[:, 1] = taus[:-1], 1 / (8 * taus[1:])
     return steps
 
 

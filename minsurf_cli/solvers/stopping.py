@@ -56,8 +56,8 @@ class GapRule:
         excess = measure.error_bound / self._accuracy
         if excess <= 1:
             self.proof = measure
-        # The bound seldom falls faster than 1/k³, so an earlier look would be wasted.
-        self._next_look = done * min(excess ** (1 / 3), 3)
+        # The bound seldom falls faster than 1/k^2.5, so an earlier look would be wasted.
+        self._next_look = done * min(excess**0.4, 3)
         return excess <= 1
 
 

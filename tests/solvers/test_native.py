@@ -91,6 +91,7 @@ def block(**changes):
     parts = {
         "samples": np.zeros((4, 5, 32), np.float32),
         "width": 16,
+        "wraps": False,
         "lams": np.ones(1),
         "alpha": 0.0,
         "taps": None,
@@ -98,7 +99,7 @@ def block(**changes):
     return tuple((parts | changes).values())
 
 
-STEPS, U, Z = np.ones((1, 3)), np.zeros((1, 4, 4), np.float32), np.zeros((2, 1, 4, 4), np.float32)
+STEPS, U, Z = np.ones((1, 4)), np.zeros((1, 4, 4), np.float32), np.zeros((2, 1, 4, 4), np.float32)
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ from minsurf_cli.arrays import Array
 
 PAD: int
 
-_Block = tuple[Array, int, Array, float, Array | None]  # samples, width, λ_c, α, taps
+_Block = tuple[Array, int, bool, Array, float, Array | None]  # samples, width, wraps, λ_c, α, taps
 _Span = tuple[int, int]
 
 def sweep(block: _Block, steps: Array, /) -> None: ...

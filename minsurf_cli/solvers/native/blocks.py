@@ -89,19 +89,11 @@ def copy_rims_down(blocks: list[Block]) -> None:
 def _copy_rims(line: list[tuple[Extent, Array]]) -> None:
     owned = [samples[extent.inner] for extent, samples in line]
     for index, (extent, samples) in enumerate(line):
-        if extent.before:
-            samples[: extent.before] = _repeated(owned[index - 1], extent.before)[-extent.before :]
-        if extent.after:
-            following = owned[(index + 1) % len(line)]
-            samples[extent.inner.stop : extent.size] = _repeated(following, extent.after)[
-                : extent.after
-            ]
+        before, after = samples[: extent.before], samples[extent.inner.stop : extent.size]
+        before[:] = _repeated(owned[index - 1][::-1], len(before))[::-1]
+        after[:] = _repeated(owned[(index + 1) % len(line)], len(after))
 
 
-def _repeated(samples: Array, least: int) -> Array:
-    """A periodic image can be narrower than its rim."""
-    return (
-        samples
-        if len(samples) >= least
-        else np.concatenate([samples] * (least // len(samples) + 1))
-    )
+def _repeated(samples: Array, count: int) -> Array:
+    """The first `count`, going round again if a periodic image is shorter than its rim."""
+    return samples[:count] if count <= len(samples) else samples[np.arange(count) % len(samples)]

@@ -1,7 +1,7 @@
 /* What module.c hands to the loops once it has checked the buffers. */
 #include <stddef.h>
 
-/* Samples of padding that end each line: zeros that stand in for column -1 of the next. */
+/* Samples of padding that end each line: room for the columns just outside it and the next. */
 #define PAD 16
 #define SSIM_TAPS 11
 #define MAX_CHANNELS 64
@@ -13,13 +13,14 @@
 typedef struct {
     void *samples, *scratch;
     ptrdiff_t height, width, planes, stride, channels;
+    int wraps; /* whether the first column follows the last */
     const double *lams;
     double alpha;
     const void *taps; /* [2][2 * reach + 1], or NULL without a blur */
     ptrdiff_t reach;
 } Block;
 
-typedef struct { double tau, sigma, rho; } Step;
+typedef struct { double tau, sigma, rho, theta; } Step;
 typedef struct { ptrdiff_t start, stop; } Span;
 
 /* The spectral scheme's grid. The surface covers its first `rows` by `columns` pixels. */

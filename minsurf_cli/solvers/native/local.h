@@ -1,4 +1,4 @@
-/* The local scheme of pdm_local.py on one block, whose own edges are treated as free. */
+/* The local scheme of pdm_local.py on one block, whose edges are free unless its rows wrap. */
 
 #define LINE(y, plane) ((real *)b->samples + ((y) * b->planes + (plane)) * b->stride)
 #define SCRATCH(line) ((real *)b->scratch + (line) * b->stride)
@@ -21,6 +21,10 @@ static TARGET void NAME(blur_row)(const Block *b, real *out, ptrdiff_t plane, pt
         columns[k] = SCRATCH(1) + shift;
     }
     NAME(mix)(SCRATCH(1), rows, taps, count, b->width);
+    for (ptrdiff_t k = 0; b->wraps && k < b->reach; k++) {
+        SCRATCH(1)[-1 - k] = SCRATCH(1)[b->width - 1 - k];
+        SCRATCH(1)[b->width + k] = SCRATCH(1)[k];
+    }
     NAME(mix)(out, columns, taps + count, count, b->width);
 }
 
@@ -37,9 +41,8 @@ static TARGET void NAME(residual_row)(const Block *b, real *out, ptrdiff_t y, pt
 /* Moves row y of u, and leaves its extrapolation in `ahead`. */
 INLINE TARGET void NAME(primal_row)(const Block *b, Step step, ptrdiff_t y, ptrdiff_t c, real *ahead)
 {
-    const double stiffness = step.tau * b->lams[c];
-    const real tau = step.tau, rho = step.rho;
-    const real push = step.tau / (1 + stiffness), pull = stiffness / (1 + stiffness);
+    const double length = step.tau / (1 + step.theta * step.tau * b->lams[c]);
+    const real tau = step.tau, rho = step.rho, push = length, pull = length * b->lams[c];
     const real *down = DOWN(y, c), *above = y ? DOWN(y - 1, c) : ZEROS, *right = RIGHT(y, c);
     const real *f = F(y, c);
     real *u = U(y, c);
@@ -60,7 +63,7 @@ INLINE TARGET void NAME(primal_row)(const Block *b, Step step, ptrdiff_t y, ptrd
             u[x] = old + rho * move;
         }
     }
-    ahead[b->width] = ahead[b->width - 1];
+    ahead[b->width] = ahead[b->wraps ? 0 : b->width - 1];
 }
 
 /* With `channels` a constant, the inner loops unroll and the outer one vectorises. */
@@ -85,6 +88,8 @@ INLINE TARGET void NAME(dual_row)(const Block *b, Step step, ptrdiff_t y, const 
             right[i] = keep * right[i] + scale * dx[c];
         }
     }
+    for (ptrdiff_t c = 0; b->wraps && c < channels; c++)
+        RIGHT(y, c)[-1] = RIGHT(y, c)[b->width - 1];
 }
 
 /* `count` iterations in one pass down the rows, each a little behind the one before, so that a
@@ -124,7 +129,7 @@ static TARGET void NAME(measure)(const Block *b, Span rows, Span columns, double
             const real half = b->lams[c] / 2, inverse = 1 / b->lams[c];
             NAME(residual_row)(b, residual, y, c);
             memcpy(u, U(y, c), b->width * sizeof(real));
-            u[b->width] = u[b->width - 1];
+            u[b->width] = u[b->wraps ? 0 : b->width - 1];
             EACH(x, b->width) {
                 const real dy = below[x] - u[x], dx = u[x + 1] - u[x];
                 const real div = down[x] + right[x] - above[x] - right[x - 1];

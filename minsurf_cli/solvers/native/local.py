@@ -18,7 +18,7 @@ _MOST_SAMPLES = 2_000_000  # a larger one would keep Ctrl-C waiting
 
 class NativeLocalPdm(LocalScheme):
     def __init__(self, problem: Problem, workers: Workers, taps: Array | None) -> None:
-        super().__init__(problem, workers)
+        super().__init__(problem, workers, taps)
         dtype, channels = problem.f.dtype, len(problem.f)
         self._taps = None if taps is None else taps.astype(dtype)
         # An error at a block's edge moves this far in an iteration, and a measure sees as far.
@@ -30,6 +30,9 @@ class NativeLocalPdm(LocalScheme):
         height, width = problem.shape
         across = -(-width // max(256, _ROW_BYTES // (planes * dtype.itemsize)))
         columns = blocks.cut_axis(width, across, rim, problem.periodic)
+        self._wraps = problem.periodic and len(columns) == 1
+        if self._wraps:  # The kernel joins the ends of a whole row by itself.
+            columns = [blocks.Extent(slice(0, width), 0, 0)]
         threads = max(1, min(workers.threads, problem.f.size // _LEAST_SAMPLES))
         down = threads * -(-problem.f.size // (len(columns) * threads * _MOST_SAMPLES))
         rows = blocks.cut_axis(height, down, rim, problem.periodic)
@@ -78,14 +81,14 @@ class NativeLocalPdm(LocalScheme):
         self._rims_last -= len(steps)
 
     def _copy_rims(self) -> None:
-        if len(self._columns) > 1 or self.problem.periodic:
+        if len(self._columns) > 1:
             self.workers.map(blocks.copy_rims_across, self._rows)
         self.workers.map(blocks.copy_rims_down, self._columns)
         self._rims_last = self._depth
 
-    def _describe(self, block: Block) -> tuple[Array, int, Array, float, Array | None]:
-        problem = self.problem
-        return block.samples, block.columns.size, problem.lams.ravel(), problem.alpha, self._taps
+    def _describe(self, block: Block) -> "_kernels._Block":
+        lams, alpha = self.problem.lams.ravel(), self.problem.alpha
+        return block.samples, block.columns.size, self._wraps, lams, alpha, self._taps
 
     def _sums(self, window: Window) -> tuple[float, float]:
         """Energy and gap. Sums are kept by row, so that the total ignores how rows were shared."""

@@ -76,7 +76,8 @@ static Block take_block(Call *call, PyObject *description)
     Block b = {0};
     PyObject *samples, *lams, *taps;
     Py_ssize_t shape[] = {-1, -1, -1}, channels[] = {-1}, taps_shape[] = {2, -1};
-    call->failed = !PyArg_ParseTuple(description, "OnOdO", &samples, &b.width, &lams, &b.alpha, &taps);
+    call->failed = !PyArg_ParseTuple(description, "OnpOdO", &samples, &b.width, &b.wraps, &lams,
+                                     &b.alpha, &taps);
     if (call->failed) return b;
     b.samples = take(call, samples, WRITABLE, 3, shape);
     b.lams = take(call, lams, DOUBLES, 1, channels);
@@ -97,7 +98,7 @@ static PyObject *sweep(PyObject *module, PyObject *args)
     PyObject *block, *table;
     if (!PyArg_ParseTuple(args, "O!O", &PyTuple_Type, &block, &table)) return NULL;
     Call call = {0};
-    Py_ssize_t shape[] = {-1, 3};
+    Py_ssize_t shape[] = {-1, 4};
     Block b = take_block(&call, block);
     const Step *steps = take(&call, table, DOUBLES, 2, shape);
     b.scratch = scratch(&call, SCRATCH_LINES + 2 * shape[0] * b.channels, b.stride);

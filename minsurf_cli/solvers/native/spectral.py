@@ -20,7 +20,7 @@ class NativeSpectralPdm(SpectralPdm):
             self._s_spectrum = np.empty_like(self.pull)
         # The pieces do not depend on the thread count, so neither does any rounding.
         pieces = 2 * round(self.u.size / _PIECE_SAMPLES / 2) or 1
-        self._rows, self._columns = (split(size, pieces) for size in self.pull.shape[1:])
+        self._rows, self._columns = (_in_fours(size, pieces) for size in self.pull.shape[1:])
 
     def primal_step(self, rho: float) -> None:
         self.workers.map(self._transform_rows, self._rows)
@@ -60,3 +60,8 @@ class NativeSpectralPdm(SpectralPdm):
             blurred = irfft(self._s_spectrum[:, rows], self.grid[1], norm="ortho")
             for planes in zip(self.s[:, rows], blurred, self.f[:, rows], strict=True):
                 _kernels.data_step(*planes, 1 / (1 + self.mu_over_lam), rho)
+
+
+def _in_fours(size: int, pieces: int) -> list[slice]:
+    """NumPy transforms four lines at once, and any left over one by one."""
+    return [slice(4 * s.start, min(4 * s.stop, size)) for s in split(-(-size // 4), pieces)]

@@ -4,6 +4,7 @@ import math
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -83,17 +84,21 @@ def compare(
 def _paired(
     baseline: Mapping[Key, Result], results: Mapping[Key, Result]
 ) -> Iterator[tuple[Key, Result | None, Result | None]]:
-    # macOS stores an accent as a character of its own, so one name can have two spellings.
-    def composed(key: Key) -> tuple[str, ...]:
-        return tuple(unicodedata.normalize("NFC", part) for part in key)
-
     unpaired = dict(baseline)
-    respelled = {composed(key): key for key in baseline if key not in results}
+    respelled = {_usual_spelling(key): key for key in baseline if key not in results}
     for key, after in results.items():
-        baseline_key = key if key in baseline else respelled.get(composed(key), key)
+        baseline_key = key if key in baseline else respelled.get(_usual_spelling(key), key)
         yield key, unpaired.pop(baseline_key, None), after
     for key, before in unpaired.items():
         yield key, before, None
+
+
+def _usual_spelling(key: Key) -> str:
+    """Excel takes unmarked UTF-8 for Windows-1252, and macOS stores accents apart."""
+    text = "\0".join(key)
+    with suppress(UnicodeError):
+        text = text.encode("cp1252").decode()
+    return unicodedata.normalize("NFC", text)
 
 
 def _changes(

@@ -151,11 +151,11 @@ def test_what_cannot_be_judged_is_an_error(check, baseline, results, flags, word
     assert outcome.exit_code == 2 and words in outcome.stderr
 
 
-def test_a_baseline_that_a_spreadsheet_saved(check):
-    decomposed = unicodedata.normalize("NFD", "é.png")
+@pytest.mark.parametrize("spelling", ["é.png", unicodedata.normalize("NFD", "é.png"), "Ã©.png"])
+def test_a_baseline_that_a_spreadsheet_saved(check, spelling):
     Path("base.csv").write_text(
         "Run;Image;PSNR;Iterations;Converged\r\n;;;;\r\n"
-        f"method=pdm;=1+1.png;28,5;50,0;TRUE\r\nmethod=pdm;{decomposed};2,85E+01;50;WAHR\r\n",
+        f"method=pdm;=1+1.png;28,5;50,0;TRUE\r\nmethod=pdm;{spelling};2,85E+01;50;WAHR\r\n",
         encoding="utf-8-sig",
     )
     rows = [ROW | {"image": "=1+1.png"}, ROW | {"image": "é.png"}]

@@ -144,7 +144,7 @@ def _as_planes(array: Array, channel_axis: int | None) -> Array:
 def _data_range(planes: list[Raster]) -> float:
     dtype = planes[0].dtype
     if dtype.kind in "iu" and dtype.itemsize <= 2:
-        return float(256**dtype.itemsize - 1)
+        return float(np.iinfo(dtype).max)
     return infer_data_range(planes)
 
 

@@ -11,7 +11,7 @@ from minsurf_cli.settings.declared import SETTINGS
 
 # These belong to one occasion or one machine, and a stored `overwrite` would be a trap.
 _NOT_RECORDED = ("jobs", "scheduler", "resume", "overwrite", "quiet")
-_LIBRARIES = ("numpy", "scipy", "pillow", "imagecodecs", "tifffile")
+_LIBRARIES = ("numpy", "pillow", "imagecodecs", "tifffile")
 
 
 def format_record(job: Job) -> str:

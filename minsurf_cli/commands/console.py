@@ -12,7 +12,8 @@ from minsurf_cli.batch.job import Job, build_job
 from minsurf_cli.batch.plan import Plan
 from minsurf_cli.batch.runner import run_job
 from minsurf_cli.batch.task import Row
-from minsurf_cli.commands.summary import Summary, printable
+from minsurf_cli.commands.summary import Summary
+from minsurf_cli.files.text import printable
 from minsurf_cli.settings.given import Values
 
 _MOST_NOTES = 20

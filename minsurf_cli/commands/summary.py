@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 
 from minsurf_cli.batch.task import Row
+from minsurf_cli.files.text import printable
 
 _MOST_LINES = 20
 _NUMBERS = {
@@ -17,11 +18,6 @@ _NUMBERS = {
     "time_s": ".3f",
 }
 _VERBS = {"restore": "restored", "evaluate": "evaluated", "degrade": "degraded"}
-
-
-def printable(text: str) -> str:
-    """A file name may hold a line break or a terminal's control code."""
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
 class _Means:

@@ -75,3 +75,8 @@ def _encoding(start: bytes, path: Path) -> str:
         if start.startswith(mark):
             return encoding
     return _ZERO_PATTERNS.get("".join("x" if byte else "0" for byte in start[:4]), "utf-8-sig")
+
+
+def printable(text: str) -> str:
+    """`text` on one line, with control characters and undecodable bytes spelled out."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)

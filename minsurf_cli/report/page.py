@@ -16,8 +16,9 @@ from minsurf_cli.batch.machine import default_memory
 from minsurf_cli.batch.names import RECORD, RESULTS
 from minsurf_cli.errors import MinsurfError, SettingError
 from minsurf_cli.files.config import read_config
+from minsurf_cli.files.text import printable
 from minsurf_cli.report.pictures import Gallery
-from minsurf_cli.report.results import Result, printable, read_results
+from minsurf_cli.report.results import Result, read_results
 from minsurf_cli.report.runs import convergence_curves, swept_settings
 from minsurf_cli.report.saving import require_ours, save_text
 

@@ -15,7 +15,8 @@ from minsurf_cli.arrays import Array, Window
 from minsurf_cli.batch.finished import FinishedRun
 from minsurf_cli.errors import InputError
 from minsurf_cli.files.images import inspect_image
-from minsurf_cli.report.results import Key, Result, printable
+from minsurf_cli.files.text import printable
+from minsurf_cli.report.results import Key, Result
 
 BUDGET_BYTES = 4_000_000
 _SIDES = (128, 512)

@@ -63,11 +63,6 @@ def label(key: Key) -> str:
     return f"{image} [{run}]" if run else image
 
 
-def printable(text: str) -> str:
-    """`text` on one line, with control characters and undecodable bytes spelled out."""
-    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
-
-
 def _truth(cell: str) -> float:
     if cell.lower() not in _TRUE + _FALSE:
         raise ValueError(f"{cell!r} is neither true nor false")

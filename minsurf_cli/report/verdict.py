@@ -3,8 +3,9 @@
 import re
 from xml.etree import ElementTree
 
+from minsurf_cli.files.text import printable
 from minsurf_cli.report.regression import BETTER, NEW, SAME, WORSE, Change, Comparison, Pair
-from minsurf_cli.report.results import label, printable
+from minsurf_cli.report.results import label
 
 TITLE = "minsurf check"
 _HEADINGS = ("verdict", "image", "run", "what", "baseline", "now", "change")

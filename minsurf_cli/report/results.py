@@ -7,6 +7,7 @@ from pathlib import Path
 
 from minsurf_cli.errors import InputError
 from minsurf_cli.files.tables import Row, parse_number, read_table
+from minsurf_cli.files.text import printable
 
 Key = tuple[str, str]
 

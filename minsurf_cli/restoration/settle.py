@@ -15,7 +15,6 @@ from minsurf_cli.solvers.tmm import default_dt
 
 _ALPHA = 0.01
 _ACCURACY = 0.25
-_ACCURACY_PER_NOISE = 1 / 40
 _MAX_ITER = {"paper": 500, "accuracy": 20_000}
 
 
@@ -50,7 +49,7 @@ def settle(
     return replace(
         settled,
         alpha=_ALPHA if settled.alpha is None else settled.alpha,
-        accuracy=settled.accuracy or _accuracy(settled),
+        accuracy=settled.accuracy or _accuracy(first, settled),
         dt=(settled.dt or _dt(first, settled)) if settled.method == "tmm" else None,
         backend=settled.backend if settled.method == "pdm" else "numpy",
     )
@@ -68,14 +67,24 @@ def _color(observation: Observation, asked: str | None) -> str:
     return "coupled" if color == "opponent" and channels != 3 else color
 
 
-def _accuracy(settled: RunSettings) -> float:
+def _accuracy(observation: Observation, settled: RunSettings) -> float:
     """It follows the noise once σ and α are both known, as they are after `lambda: auto`.
 
     So a row's σ, λ and α, passed back, repeat its result.
     """
     if not settled.sigma or settled.alpha is None:
         return _ACCURACY
-    return min(_ACCURACY, float(f"{settled.sigma * _ACCURACY_PER_NOISE:.3g}"))
+    accuracy = settled.sigma / 40
+    if accuracy < _ACCURACY:
+        middle = [
+            slice(max(n // 2 - 256, 0), min(n // 2 + 256, n)) for n in observation.pixels.shape
+        ]
+        values, missing = observation.read((middle[0], middle[1]))
+        if observation.kernel is not None or observation.missing is not None or missing is not None:
+            # What a blur or a hole has lost dwarfs faint noise, and it scales with the contrast.
+            known = values if missing is None or missing.all() else values[:, ~missing]
+            accuracy = min(max(accuracy, float(np.ptp(known)) / 1000), settled.sigma / 4)
+    return min(_ACCURACY, float(f"{accuracy:.3g}"))
 
 
 def _dt(observation: Observation, settled: RunSettings) -> float:

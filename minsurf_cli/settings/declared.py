@@ -1,4 +1,4 @@
-"""The settings. Flags, config keys, `restore()`'s checks and the reference page derive from here."""
+"""The settings. Flags, config keys, `restore()`'s checks and the reference derive from here."""
 
 from dataclasses import dataclass, field, fields
 from pathlib import Path

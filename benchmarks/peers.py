@@ -34,7 +34,7 @@ class _BlurMisfit(pyproximal.ProxOperator):
 
     def __init__(self, f: Array, kernel: Array, lam: float, tau: float) -> None:
         super().__init__(None, False)
-        spectrum = transfer_function(kernel, f.shape).astype(np.complex64)
+        spectrum = transfer_function(kernel, f.shape, np.float32)
         self._shape = f.shape
         self._gain = 1 / (1 + lam * tau * np.abs(spectrum) ** 2)
         self._pull = lam * tau * self._gain * spectrum.conj() * fft.rfft2(f)

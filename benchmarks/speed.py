@@ -52,9 +52,9 @@ def scene(side: int) -> Array:
 
 
 def ours(f: Array, **settings: Any) -> tuple[Callable[[], Result], Array]:
-    """A call that ends within WITHIN of the minimiser by its own rule, and that minimiser."""
+    """The loosest call that ends within WITHIN of the minimiser, and that minimiser."""
     best = solve(f, accuracy=0.02, **settings).image
-    for accuracy in 0.25, 0.2, 0.15, 0.1, 0.05:
+    for accuracy in 1, 0.7, 0.5, 0.35, 0.25, 0.18, 0.12, 0.08, 0.05:
         call = partial(solve, f, accuracy=accuracy, **settings)
         if rms(call().image - best) <= WITHIN:
             return call, best

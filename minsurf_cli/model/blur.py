@@ -1,6 +1,7 @@
 """Convolution by FFT."""
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from minsurf_cli.arrays import Array
 
@@ -28,14 +29,14 @@ def inverse_fft(spectrum: Array, grid: Shape) -> Array:
     return np.fft.irfft2(spectrum, grid, norm="ortho")
 
 
-def transfer_function(kernel: Array, grid: Shape) -> Array:
+def transfer_function(kernel: Array, grid: Shape, dtype: DTypeLike = np.float64) -> Array:
     """The spectrum of `kernel`, centred at `size // 2` and wrapped round `grid`."""
     rows, columns = ((np.arange(n) - n // 2) % m for n, m in zip(kernel.shape, grid, strict=True))
     wide = np.zeros((len(rows), grid[1]))
     np.add.at(wide.T, columns, kernel.T)
-    spectrum = np.zeros((grid[0], grid[1] // 2 + 1), complex)
-    np.add.at(spectrum, rows, np.fft.rfft(wide))
-    return np.fft.fft(spectrum, axis=0, out=spectrum)
+    spectrum = np.zeros((grid[0], grid[1] // 2 + 1), np.result_type(dtype, np.complex64))
+    np.add.at(spectrum, rows, (np.fft.rfft(wide) * grid[0] ** 0.5).astype(spectrum.dtype))
+    return np.fft.fft(spectrum, axis=0, norm="ortho", out=spectrum)
 
 
 class Convolution:
@@ -43,7 +44,7 @@ class Convolution:
 
     def __init__(self, kernel: Array, grid: Shape, dtype: np.dtype) -> None:
         self.grid = grid
-        self.spectrum = transfer_function(kernel, grid).astype(np.result_type(dtype, np.complex64))
+        self.spectrum = transfer_function(kernel, grid, dtype)
 
     def __call__(self, u: Array) -> Array:
         return self.filter(u, self.spectrum)

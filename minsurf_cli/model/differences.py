@@ -1,6 +1,7 @@
 """Forward differences over the last two axes, and minus their adjoint."""
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from minsurf_cli.arrays import Array
 
@@ -33,8 +34,8 @@ def squared_length(p: Array) -> Array:
     return np.einsum("dchw,dchw->hw", p, p)
 
 
-def laplacian_spectrum(shape: tuple[int, int]) -> Array:
+def laplacian_spectrum(shape: tuple[int, int], dtype: DTypeLike = np.float64) -> Array:
     """Eigenvalues of the periodic ∇ᵀ∇, laid out as `rfft2` has them."""
     down = np.sin(np.pi * np.fft.fftfreq(shape[0]))[:, None]
     right = np.sin(np.pi * np.fft.rfftfreq(shape[1]))
-    return 4 * down**2 + 4 * right**2
+    return (4 * down**2).astype(dtype) + (4 * right**2).astype(dtype)

@@ -1,5 +1,6 @@
 """The minimisation that every method solves."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -40,6 +41,15 @@ class Problem:
     @cached_property
     def peak(self) -> float:
         return max(float(self.f.max()), -float(self.f.min()))
+
+    @cached_property
+    def contrast(self) -> float:
+        """The range of f less its outliers, from a sample: the scale of the edges to be rebuilt."""
+        skip = 1 + math.isqrt(self.f[0].size // 10_000)
+        sample = np.sort(self.f[:, ::skip, ::skip].reshape(len(self.f), -1))
+        trim = sample.shape[1] // 1000
+        spread = float((sample[:, -1 - trim] - sample[:, trim]).max()) or self.peak or 1.0
+        return spread + 20 * math.sqrt(self.alpha)
 
     @cached_property
     def margins(self) -> tuple[Shape, Shape]:

@@ -8,7 +8,6 @@ from minsurf_cli.solvers.fpm import Fpm
 from minsurf_cli.solvers.pdm_local import LocalPdm
 from minsurf_cli.solvers.pdm_paper import PaperPdm
 from minsurf_cli.solvers.pdm_spectral import SpectralPdm
-from minsurf_cli.solvers.steps import contrast
 from minsurf_cli.solvers.tmm import Tmm
 from minsurf_cli.solvers.workers import Workers
 
@@ -45,6 +44,6 @@ def _direct_taps(problem: Problem) -> Array | None:
     if problem.kernel is None:
         return None
     taps = separable_taps(problem.kernel, _MOST_DIRECT_REACH)
-    if taps is None or problem.lam * contrast(problem) > _MOST_DIRECT_STIFFNESS:
+    if taps is None or problem.lam * problem.contrast > _MOST_DIRECT_STIFFNESS:
         return None
     return taps

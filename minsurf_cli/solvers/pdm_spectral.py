@@ -37,8 +37,7 @@ class SpectralPdm(Solver):
         self.u = np.pad(problem.start, [(0, 0), *padding], mode="edge")
         self.q = np.zeros(self.grid, self.u.dtype)
         self.is_split = problem.observed is not None
-        self._contrast = steps.contrast(problem)
-        sigma = steps.spectral_sigma(self._contrast, 0)
+        sigma = steps.spectral_sigma(problem.contrast, 0)
         self.mu_over_lam = steps.spectral_mu_over_lam(sigma, problem.lam) if self.is_split else 1.0
         self.s = problem.f
         if problem.observed is not None:
@@ -57,7 +56,7 @@ class SpectralPdm(Solver):
         done = self.iterations + 1
         # σ changes at each power of two, in an unrelaxed step that carries z over to it.
         if done >= 32 and done.bit_count() == 1:
-            sigma = steps.spectral_sigma(self._contrast, done)
+            sigma = steps.spectral_sigma(self.problem.contrast, done)
             self.dual_step(sigma, 1.0)
             self._set_sigma(sigma)
         else:
@@ -93,7 +92,7 @@ class SpectralPdm(Solver):
         self.sigma = sigma
         kernel, dtype = self.problem.blur.spectrum, self.u.dtype
         mu = (self.mu_over_lam * self.problem.lams).astype(dtype)
-        stiffness = (sigma * laplacian_spectrum(self.grid)).astype(dtype)
+        stiffness = sigma * laplacian_spectrum(self.grid, dtype)
         self.gain = 1 / (stiffness + mu * (kernel.real**2 + kernel.imag**2))
         self.pull = mu * self.gain * kernel.conj()
         # div z has no mean, and a small μ would magnify the rounding that stands in its place.

@@ -14,15 +14,6 @@ from minsurf_cli.model.problem import Problem
 RELAXATION = 1.9
 
 
-def contrast(problem: Problem) -> float:
-    """The range of f less its outliers, from a sample: the scale of the edges to be rebuilt."""
-    skip = 1 + math.isqrt(problem.f[0].size // 10_000)
-    sample = np.sort(problem.f[:, ::skip, ::skip].reshape(len(problem.f), -1))
-    trim = sample.shape[1] // 1000
-    spread = float((sample[:, -1 - trim] - sample[:, trim]).max()) or problem.peak or 1.0
-    return spread + 20 * math.sqrt(problem.alpha)
-
-
 def fixed_tau(problem: Problem) -> float:
     """The local scheme's step, where there is no strong convexity to take it from.
 
@@ -33,7 +24,7 @@ def fixed_tau(problem: Problem) -> float:
         inside = missing[1:-1, 1:-1] & missing[2:, 1:-1] & missing[:-2, 1:-1]
         inside &= missing[1:-1, 2:] & missing[1:-1, :-2]
         boost = 2 + 4 * np.count_nonzero(inside) / np.count_nonzero(missing)
-    return float(0.012 * boost * contrast(problem))
+    return float(0.012 * boost * problem.contrast)
 
 
 def least_theta(taps: Array, lam: float, tau: float) -> float:

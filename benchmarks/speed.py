@@ -54,7 +54,7 @@ def scene(side: int) -> Array:
 def ours(f: Array, **settings: Any) -> tuple[Callable[[], Result], Array]:
     """The loosest call that ends within WITHIN of the minimiser, and that minimiser."""
     best = solve(f, accuracy=0.02, **settings).image
-    for accuracy in 1, 0.7, 0.5, 0.35, 0.25, 0.18, 0.12, 0.08, 0.05:
+    for accuracy in np.geomspace(1, 0.05, 19):
         call = partial(solve, f, accuracy=accuracy, **settings)
         if rms(call().image - best) <= WITHIN:
             return call, best

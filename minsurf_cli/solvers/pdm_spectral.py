@@ -38,7 +38,7 @@ class SpectralPdm(Solver):
         self.q = np.zeros(self.grid, self.u.dtype)
         self.is_split = problem.observed is not None
         sigma = steps.spectral_sigma(problem.contrast, 0)
-        self.mu_over_lam = steps.spectral_mu_over_lam(sigma, problem.lam) if self.is_split else 1.0
+        self.mu_over_lam = steps.spectral_mu_over_lam(problem, sigma) if self.is_split else 1.0
         self.s = problem.f
         if problem.observed is not None:
             observed = np.pad(problem.observed, padding)

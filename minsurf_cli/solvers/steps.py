@@ -19,12 +19,8 @@ def fixed_tau(problem: Problem) -> float:
 
     Pixels that are missing together with their neighbours have far to go, and want a longer one.
     """
-    boost = 1.0
-    if (missing := problem.missing) is not None and missing.any():
-        inside = missing[1:-1, 1:-1] & missing[2:, 1:-1] & missing[:-2, 1:-1]
-        inside &= missing[1:-1, 2:] & missing[1:-1, :-2]
-        boost = 2 + 4 * np.count_nonzero(inside) / np.count_nonzero(missing)
-    return float(0.012 * boost * problem.contrast)
+    boost = 1 if problem.missing is None else 2 + 4 * _buried_share(problem.missing)
+    return 0.012 * boost * problem.contrast
 
 
 def least_theta(taps: Array, lam: float, tau: float) -> float:
@@ -55,6 +51,14 @@ def spectral_sigma(contrast: float, iterations: int) -> float:
     return 11 * math.sqrt(1 + iterations / 64) / contrast
 
 
-def spectral_mu_over_lam(sigma: float, lam: float) -> float:
-    """A large μ fits observed pixels soon, and a small one lets the unobserved ones move."""
-    return min(0.1, 1.5 * math.sqrt(sigma / lam))
+def spectral_mu_over_lam(problem: Problem, sigma: float) -> float:
+    """A large μ fits observed pixels soon; a small one lets unobserved ones move, in holes most."""
+    exposed = 1 if problem.missing is None else 1 - _buried_share(problem.missing)
+    return min(0.1, 1.3 * exposed * math.sqrt(sigma / problem.lam))
+
+
+def _buried_share(missing: Array) -> float:
+    """The share of missing pixels whose four neighbours are missing too. It is below 1."""
+    buried = missing[1:-1, 1:-1] & missing[2:, 1:-1] & missing[:-2, 1:-1]
+    buried &= missing[1:-1, 2:] & missing[1:-1, :-2]
+    return float(np.count_nonzero(buried) / max(np.count_nonzero(missing), 1))

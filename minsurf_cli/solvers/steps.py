@@ -61,4 +61,4 @@ def _buried_share(missing: Array) -> float:
     """The share of missing pixels whose four neighbours are missing too. It is below 1."""
     buried = missing[1:-1, 1:-1] & missing[2:, 1:-1] & missing[:-2, 1:-1]
     buried &= missing[1:-1, 2:] & missing[1:-1, :-2]
-    return float(np.count_nonzero(buried) / max(np.count_nonzero(missing), 1))
+    return int(np.count_nonzero(buried)) / max(int(np.count_nonzero(missing)), 1)

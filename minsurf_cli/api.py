@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from minsurf_cli.arrays import Array, Raster
+from minsurf_cli.arrays import Array
 from minsurf_cli.batch.machine import usable_cores
 from minsurf_cli.errors import InputError, SettingError
 from minsurf_cli.model.kernels import normalise, off_centre_warning
@@ -89,9 +89,12 @@ def restore(
     settings = RunSettings(**given)
 
     array = np.asarray(image)
+    white = settings.data_range or _declared_range(array.dtype)
+    if np.ma.is_masked(image):
+        array = np.where(np.ma.getmaskarray(image), np.nan, array)
     planes = _as_planes(array, channel_axis)
     indices = list(np.ndindex(planes.shape[:-3]))
-    white = settings.data_range or _data_range([planes[index] for index in indices])
+    white = white or infer_data_range([planes[index] for index in indices])
     kernel, missing = _kernel(blur), _missing(mask, planes.shape[:-1])
     observations = [
         Observation(
@@ -135,17 +138,16 @@ def _as_planes(array: Array, channel_axis: int | None) -> Array:
             f"image has shape {array.shape}: give rows and columns, besides any channel_axis"
         )
     if channel_axis is not None:
+        if not -array.ndim <= channel_axis < array.ndim:
+            raise SettingError(f"channel_axis {channel_axis} is no axis of shape {array.shape}")
         return np.moveaxis(array, channel_axis, -1)
     if array.ndim > 2 and array.shape[-1] <= 4:
         raise InputError(f"image has shape {array.shape}: pass channel_axis=-1 if it is in colour")
     return array[..., None]
 
 
-def _data_range(planes: list[Raster]) -> float:
-    dtype = planes[0].dtype
-    if dtype.kind in "iu" and dtype.itemsize <= 2:
-        return float(np.iinfo(dtype).max)
-    return infer_data_range(planes)
+def _declared_range(dtype: np.dtype) -> float | None:
+    return float(np.iinfo(dtype).max) if dtype.kind in "iu" and dtype.itemsize <= 2 else None
 
 
 def _kernel(blur: Any) -> Array | None:

@@ -54,6 +54,30 @@ def test_what_a_missing_pixel_holds_has_no_effect(noisy, blur):
     np.testing.assert_array_equal(plain(noisy, blur=blur, channel_axis=-1), expected)
 
 
+def test_a_masked_array_brings_its_mask(photo):
+    image, mask = photo(30, 30).astype(np.uint8), np.eye(30, dtype=bool)
+    masked = restore(np.ma.array(image, mask=mask), lam=0.1).image
+    np.testing.assert_array_equal(masked, restore(image, mask=mask, lam=0.1).image)
+
+
+def test_a_dropped_frame_is_kept_and_costs_the_others_nothing(noisy):
+    stack = noisy.transpose(2, 0, 1).copy()
+    stack[0] = np.nan
+    restored = plain(stack)
+    assert np.isnan(restored[0]).all()
+    np.testing.assert_array_equal(restored[1:], plain(stack[1:]))
+
+
+def test_an_overstated_blur_does_not_make_lambda_run_away(photo):
+    seen = ndimage.gaussian_filter(photo(96, 96), 1.5) + np.random.default_rng(0).normal(
+        0, 3, (96, 96)
+    )
+    right, wrong = (
+        restore(seen, blur=b, data_range=255, max_iter=8) for b in ("G(15,1.5)", "G(21,2.5)")
+    )
+    assert wrong.lam < 2 * right.lam
+
+
 def test_an_edge_is_carried_across_a_wide_hole():
     clean = np.repeat([[40.0] * 60 + [200.0] * 60], 120, axis=0)
     mask = np.pad(np.ones((40, 70), bool), ((40, 40), (25, 25)))

@@ -51,7 +51,7 @@ class Host:
 def check_memory(memory: int) -> None:
     if memory <= BASE_MEMORY:
         raise SettingError(
-            f"a memory budget of {megabytes(memory)} is too small, since minsurf itself needs "
+            f"a memory budget of {memory:,} bytes is too small, since minsurf itself needs "
             f"{megabytes(BASE_MEMORY)}: pass --max-memory {megabytes(2 * BASE_MEMORY)} or more"
         )
 

@@ -97,7 +97,8 @@ def _cell(result: Result, column: str) -> str:
     """The cell in the one spelling that the scripts read, whatever a spreadsheet made of it."""
     if column == "status":
         return result.status
-    if column not in _NUMBERS and column != "converged":
+    per_channel = "|" in result.cells[column]
+    if per_channel or (column not in _NUMBERS and column != "converged"):
         return printable(result.cells[column])
     value = result.number(column)
     if value is None:

@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from minsurf_cli.arrays import Array, Canvas, Window
-from minsurf_cli.errors import InputError
-from minsurf_cli.restoration import colour
+from minsurf_cli.restoration import colour, survey
 from minsurf_cli.restoration.observation import Observation
 from minsurf_cli.restoration.resources import Resources
 from minsurf_cli.restoration.solve import needs_float64, pose, solve
@@ -34,38 +33,25 @@ def restore_plane(
     history: bool = False,
 ) -> Outcome:
     """Write the result to `out`, on the stored scale. Tiles have no bound and no history."""
+    any_broken, all_broken = survey.non_finite(observation)
+    if all_broken:  # One dropped frame must not cost the rest of its stack.
+        for rows in strips(observation.pixels.shape):
+            out[rows, :] = observation.pixels[rows, :]
+        return Outcome(0, True, 0.0, None, ("a plane with no finite pixel is left as it is",), [])
     tiles, ample = plan_tiles(observation, settled, resources.memory)
-    notes = _survey(observation)
+    notes = ["NaN or infinite pixels were treated as missing"] if any_broken else []
     if len(tiles) == 1:
         outcome = _restore_tile(observation, tiles[0], settled, out, resources, history)
-        return replace(outcome, notes=tuple(notes))
+        return replace(outcome, notes=(*notes, *outcome.notes))
     notes.append(f"restored in {len(tiles)} tiles")
     if not ample:
         notes.append("memory cut their overlap short, so seams may show: raise max_memory")
     # A tile of a periodic image has wrapped round as it was read.
     settled = replace(settled, boundary="free")
-    parts = [_restore_tile(observation, tile, settled, out, resources, False) for tile in tiles]
-    return replace(combine(parts), error_bound=None, notes=tuple(notes))
-
-
-def _survey(observation: Observation) -> list[str]:
-    """Notes on pixels that are not finite. Refuses a plane with no pixel to go on."""
-    pixels = observation.pixels
-    if observation.missing is None and pixels.dtype.kind != "f":
-        return []
-    broken, any_known = 0, False
-    for rows in strips(pixels.shape):
-        finite = np.isfinite(pixels[rows, :])
-        known = finite[..., 0] if finite.all() else finite.all(axis=2)
-        broken += known.size - int(np.count_nonzero(known))
-        if observation.missing is not None:
-            known = known & (observation.missing[rows, :][..., 0] == 0)
-        any_known = any_known or bool(known.any())
-    if not any_known:
-        raise InputError(
-            "every pixel is masked or not finite: a mask is non-zero only where missing"
-        )
-    return [f"{broken} NaN or infinite pixel(s) treated as missing"] if broken else []
+    outcome = combine(
+        [_restore_tile(observation, t, settled, out, resources, False) for t in tiles]
+    )
+    return replace(outcome, error_bound=None, notes=(*notes, *outcome.notes))
 
 
 def _restore_tile(
@@ -78,7 +64,8 @@ def _restore_tile(
 ) -> Outcome:
     with np.errstate(over="ignore"):
         values, missing = observation.read(tile.window)
-    if needs_float64(settled, max(float(values.max()), -float(values.min()))):
+    low, high = float(values.min()), float(values.max())
+    if needs_float64(settled, max(high, -low)):
         values, missing = observation.read(tile.window, np.float64)
     parts = []
     for channels in colour.surfaces(len(values), settled.color):
@@ -94,7 +81,8 @@ def _restore_tile(
         del solver, problem  # They hold most of the memory.
         values[channels] = colour.from_surface(u, settled.color)
     _write(values[:, *tile.inner], observation, out, tile.core)
-    return combine(parts)
+    notes = survey.doubts(values, low, high, deblurred=observation.kernel is not None)
+    return replace(combine(parts), notes=notes)
 
 
 def _write(values: Array, observation: Observation, out: Canvas, core: Window) -> None:
@@ -138,7 +126,7 @@ def combine(parts: list[Outcome]) -> Outcome:
         all(part.converged for part in parts),
         sum(part.energy for part in parts),
         _rms([part.error_bound for part in parts]),
-        (),
+        tuple(dict.fromkeys(note for part in parts for note in part.notes)),
         [
             Record(
                 k + 1,

@@ -77,7 +77,7 @@ def _accuracy(observation: Observation, settled: RunSettings) -> float:
     accuracy = settled.sigma / 40
     if accuracy < _ACCURACY:
         middle = [
-            slice(max(n // 2 - 256, 0), min(n // 2 + 256, n)) for n in observation.pixels.shape
+            slice(max(n // 2 - 128, 0), min(n // 2 + 128, n)) for n in observation.pixels.shape
         ]
         values, missing = observation.read((middle[0], middle[1]))
         if observation.kernel is not None or observation.missing is not None or missing is not None:

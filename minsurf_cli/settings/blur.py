@@ -21,6 +21,7 @@ _NAMES = {
     "motion": "motion",
 }
 _ARGUMENTS = {"G": ("hsize", "sigma"), "disk": ("radius",), "motion": ("length", "degrees")}
+_EXAMPLES = {"G": "G(15,2.5)", "disk": "disk(2.5)", "motion": "motion(9.5,30)"}
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ def _formula(name: str, given: list[Any]) -> BlurFormula:
     keys = _ARGUMENTS[name]
     usage = f"{name}({','.join(keys).upper()})"
     if len(given) != len(keys):
-        raise ValueError(f"takes {len(keys)} number(s), with a point for decimals: write {usage}")
+        raise ValueError(f"must be {usage}, such as {_EXAMPLES[name]}")
     parsers = {"hsize": values.integer(least=1), "degrees": values.finite}
     arguments = []
     for key, item in zip(keys, given, strict=True):

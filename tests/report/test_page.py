@@ -130,3 +130,13 @@ def test_pictures_stop_at_the_budget_and_can_be_chosen(swept_run, minsurf, tmp_p
     monkeypatch.setattr(pictures, "BUDGET_BYTES", 1)
     minsurf("report", out)
     assert len(pictured()) == 1
+
+
+def test_a_stack_with_a_lambda_for_each_channel_has_a_page(minsurf, tmp_path):
+    stack = np.stack([noisy_ramp((40, 50)) * gain for gain in (1, 30)]).astype("u2")
+    tifffile.imwrite(tmp_path / "in.tif", stack, imagej=True, metadata={"axes": "CYX"})
+    assert (
+        minsurf("restore", tmp_path / "in.tif", "-o", tmp_path / "out", "--report").exit_code == 0
+    )
+    data = page_data(tmp_path / "out")
+    assert " | " in data["rows"][0]["cells"][data["columns"].index("lambda")]

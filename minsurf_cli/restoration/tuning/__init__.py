@@ -17,6 +17,7 @@ from minsurf_cli.settings.declared import RunSettings
 _ROOT_ALPHA_PER_NOISE = 1 / 50
 _REACH = 50  # how far λσ may lie from the first guess, as a factor; past it nothing is smoothed
 _SIDE, _SIDES_WITH_BLUR = 64, (48, 192)
+_MOST_SWING = 1.9  # A true blur gives under 1.5, on texture and print too.
 _KERNEL_TAIL = 1e-4
 _BLANK_LEVEL = 12**-0.5  # the rounding of an 8-bit file, for want of anything to measure
 
@@ -76,7 +77,11 @@ def _search(
     # The more a blur hides, and the fainter the noise, the more the data must weigh.
     hidden = 1 - float(np.square(kernel).sum()) ** 0.5
     contrast = max(float(patches.values.std(axis=(2, 3)).mean()), 1)
-    return minimise(risk, guess * (2 * contrast**0.7) ** max(hidden, 0), 2, _REACH) / level
+    guess *= (2 * contrast**0.7) ** max(hidden, 0)
+    lam = minimise(risk, guess, 2, _REACH)
+    # Detail that the named blur could not have passed keeps the risk falling while u runs wild.
+    ran_away = lam > 0.99 * _REACH * guess or risk.swing > _MOST_SWING
+    return (min(lam, guess) if ran_away else lam) / level
 
 
 def _trimmed(kernel: Array | None) -> Array | None:

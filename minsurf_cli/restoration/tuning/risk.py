@@ -60,9 +60,11 @@ class Risk:
         self._counted = _mosaic(_without_rim(patches.known), kernel)
         self._blur = None if kernel is None else Convolution(kernel, self._twins.shape[1:], f.dtype)
         self._solvers: list[Solver] = []
+        self.swing = 1.0  # mean |u| over mean |f| in the last solve: ringing raises it, focus not
 
     def __call__(self, lam: float) -> float:
         u = self._solved(lam)
+        self.swing = float(np.abs(u).mean() / np.abs(self._twins).mean())
         plain, nudged = np.split(self._blur(u) if self._blur else u, 2, axis=2)
         residual = plain - self._twins[..., : plain.shape[2]]
         terms = np.square(residual) + 2 / _NUDGE * self._probe * (nudged - plain)

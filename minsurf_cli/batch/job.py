@@ -115,7 +115,7 @@ def _check_settings(job: Job, warn: Warn) -> None:
     runs = job.sweep.settings
     if job.command != "restore" and any(run.sigma is None for run in runs):
         raise SettingError(
-            f"{job.command} needs the noise to add: give a number as --sigma, or in the config "
+            f"{job.command} needs the noise to add: give --sigma a number, or set it in the config "
             "(0 for none)"
         )
     for name, path in [("reference", job.options.reference), *(("mask", run.mask) for run in runs)]:

@@ -90,7 +90,7 @@ def restore(
 
     array = np.asarray(image)
     white = settings.data_range or _declared_range(array.dtype)
-    if np.ma.is_masked(image):
+    if hasattr(image, "mask") and isinstance(image, np.ma.MaskedArray):  # np.ma loads late
         array = np.where(np.ma.getmaskarray(image), np.nan, array)
     planes = _as_planes(array, channel_axis)
     indices = list(np.ndindex(planes.shape[:-3]))

@@ -57,5 +57,7 @@ def needs_float64(settled: RunSettings, peak: float = 255.0) -> bool:
 def _rule(solver: Solver, settled: RunSettings) -> Rule:
     if settled.stop == "paper":
         return PaperRule(solver, settled.tol)
-    assert settled.accuracy is not None
-    return (GapRule if solver.problem.is_denoising else DriftRule)(solver, settled.accuracy)
+    assert settled.accuracy is not None and settled.max_iter is not None
+    if solver.problem.is_denoising:
+        return GapRule(solver, settled.accuracy, settled.max_iter)
+    return DriftRule(solver, settled.accuracy)

@@ -42,9 +42,9 @@ class PaperRule:
 class GapRule:
     """The duality gap proves that u is within `accuracy` of the minimiser."""
 
-    def __init__(self, solver: Solver, accuracy: float) -> None:
+    def __init__(self, solver: Solver, accuracy: float, max_iter: float = math.inf) -> None:
         self._solver, self._accuracy, self.stride = solver, accuracy, solver.stride
-        self._next_look = 0.0
+        self._next_look, self._last_look = 0.0, max_iter
         self.proof: Measure | None = None
 
     def is_met(self) -> bool:
@@ -57,7 +57,7 @@ class GapRule:
         if excess <= 1:
             self.proof = measure
         # The bound seldom falls faster than 1/k^2.5, so an earlier look would be wasted.
-        self._next_look = done * min(excess**0.4, 3)
+        self._next_look = min(done * min(excess**0.4, 3), self._last_look)
         return excess <= 1
 
 

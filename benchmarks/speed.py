@@ -143,7 +143,7 @@ def limits(shake: Array) -> Rows:
     def step(side: int, kernel: Array | None = None, periodic: bool = True) -> float:
         problem = Problem(noisy(scene(side), 20)[None], LAM, 0.0, kernel, periodic)
         solver = make_solver(problem, "pdm", "native", Workers())
-        return seconds(partial(solver.advance, 8), budget=2)[0] / 8 / side**2 * 1e9
+        return seconds(partial(solver.advance, 8), budget=6)[0] / 8 / side**2 * 1e9
 
     for side in 512, 4096:
         yield f"A denoising iteration, {side}²", f"{step(side, periodic=False):.2f} ns a pixel"
@@ -155,7 +155,7 @@ def limits(shake: Array) -> Rows:
     yield "An FFT deblurring iteration, periodic", f"{step(512, disk(9)):.1f} ns"
     yield "The same, free (two FFT pairs, on 540²)", f"{step(512, disk(9), False):.1f} ns"
     f = noisy(scene(512), 20)
-    pair = seconds(lambda: fft.irfft2(fft.rfft2(f)), budget=2)[0]
+    pair = seconds(lambda: fft.irfft2(fft.rfft2(f)), budget=6)[0]
     yield "SciPy's float32 FFT pair, 512²", f"{pair / f.size * 1e9:.1f} ns"
     f = noisy(scene(2048), 20)
     tracemalloc.start()

@@ -20,6 +20,11 @@ def fast_size(least: int) -> int:
     return next(size for size in range(least, 2 * least + 1) if pow(30, 64, size) == 0)
 
 
+def fast_grid(height: int, width: int) -> Shape:
+    """The least grid of fast sizes whose width is even, as a real transform likes it."""
+    return fast_size(height), 2 * fast_size(-(-width // 2))
+
+
 def forward_fft(x: Array, grid: Shape) -> Array:
     # With the default scaling NumPy would run a float32 transform in float64.
     return np.fft.rfft2(x, grid, norm="ortho")

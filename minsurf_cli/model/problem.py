@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from minsurf_cli.arrays import Array, Window
-from minsurf_cli.model.blur import Convolution, Shape, fast_size, margins
+from minsurf_cli.model.blur import Convolution, Shape, fast_grid, margins
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +86,7 @@ class Problem:
     def blur(self) -> Convolution:
         """K. Nothing that wraps round a padded grid reaches an observed pixel."""
         height, width = self.shape
-        grid = self.shape if self.periodic else (fast_size(height), fast_size(width))
+        grid = self.shape if self.periodic else fast_grid(height, width)
         kernel = np.ones((1, 1)) if self.kernel is None else self.kernel
         return Convolution(kernel, grid, self.f.dtype)
 

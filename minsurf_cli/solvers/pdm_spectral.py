@@ -87,15 +87,19 @@ class SpectralPdm(Solver):
         height, width = self.problem.shape
         return self.u[:, :height, :width].copy()
 
-    def _set_sigma(self, sigma: float) -> None:
+    def factors(self) -> tuple[Array, Array]:
         """`gain` and `pull` take div z and s to u. Where s is constant, `pull` includes it."""
-        self.sigma = sigma
         kernel, dtype = self.problem.blur.spectrum, self.u.dtype
         mu = (self.mu_over_lam * self.problem.lams).astype(dtype)
-        stiffness = sigma * laplacian_spectrum(self.grid, dtype)
-        self.gain = 1 / (stiffness + mu * (kernel.real**2 + kernel.imag**2))
-        self.pull = mu * self.gain * kernel.conj()
+        stiffness = self.sigma * laplacian_spectrum(self.grid, dtype)
+        gain = 1 / (stiffness + mu * (kernel.real**2 + kernel.imag**2))
+        pull = mu * gain * kernel.conj()
         # div z has no mean, and a small μ would magnify the rounding that stands in its place.
-        self.gain[:, 0, 0] = 0
+        gain[:, 0, 0] = 0
         if not self.is_split:
-            self.pull *= forward_fft(self.s, self.grid)
+            pull *= forward_fft(self.s, self.grid)
+        return gain, pull
+
+    def _set_sigma(self, sigma: float) -> None:
+        self.sigma = sigma
+        self.gain, self.pull = self.factors()

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from minsurf_cli.model.blur import fast_size
 from minsurf_cli.model.kernels import gaussian
 from minsurf_cli.model.problem import Problem
 from minsurf_cli.restoration.metrics import ssim_map
@@ -62,15 +63,38 @@ def test_channels_masks_and_types(kernel, channels, masked, dtype, tolerance):
 
 
 @pytest.mark.parametrize("kernel", ["none", "direct", "spectral"])
-@pytest.mark.parametrize("periodic", [False, True])
-def test_blocks_and_threads_change_no_bit(kernel, periodic):
-    problem = random_problem((3, 130, 950), kernel, periodic)
+@pytest.mark.parametrize(
+    ("periodic", "size"), [(False, (130, 950)), (True, (130, 950)), (True, (135, 960))]
+)
+def test_blocks_and_threads_change_no_bit(kernel, periodic, size):
+    problem = random_problem((3, *size), kernel, periodic)
     alone, shared = (advanced(problem, "native", threads, (11,)) for threads in (1, 3))
     np.testing.assert_array_equal(alone.image(), shared.image())
     assert alone.measure() == shared.measure()
     np.testing.assert_allclose(
         alone.image(), advanced(problem, "numpy", 1, (11,)).image(), atol=5e-3
     )
+
+
+@pytest.mark.parametrize(("dtype", "tolerance"), [(np.float32, 5e-6), (np.float64, 1e-13)])
+def test_the_transform_is_numpys_at_every_fast_size(dtype, tolerance):
+    from minsurf_cli.solvers.native.fourier import CompiledFourier
+
+    sizes = sorted({fast_size(n) for n in range(1, 700)})
+    rng = np.random.default_rng(0)
+    for grid in zip(sizes, 2 * rng.permutation(sizes), strict=True):
+        fourier = CompiledFourier(grid, np.dtype(dtype))
+        x, pull = rng.normal(size=(2, *grid)).astype(dtype)
+        pull = np.fft.rfft2(pull, norm="ortho")
+        gain = np.abs(pull)
+        expected = np.fft.irfft2(gain * np.fft.rfft2(x, norm="ortho") + pull, grid, norm="ortho")
+
+        spectrum = fourier.new_spectrum()
+        fourier.rows(x, spectrum, 0, inverse=False)
+        columns = slice(0, pull.shape[1])
+        fourier.solve(columns, fourier.arrange(gain), fourier.arrange(pull), spectrum)
+        fourier.rows(x, spectrum, 0, inverse=True)
+        np.testing.assert_allclose(x, expected, rtol=0, atol=tolerance)
 
 
 def test_ssim_at_every_width():
@@ -100,6 +124,12 @@ def block(**changes):
 
 
 STEPS, U, Z = np.ones((1, 4)), np.zeros((1, 4, 4), np.float32), np.zeros((2, 1, 4, 4), np.float32)
+ROOTS, PANEL = np.zeros((4, 2), np.float32), np.zeros((1, 16, 32), np.float32)
+GAIN = np.zeros((1, 16, 16), np.float32)
+
+
+def zeros(*shape):
+    return np.zeros(shape, np.float32)
 
 
 @pytest.mark.parametrize(
@@ -122,6 +152,18 @@ STEPS, U, Z = np.ones((1, 4)), np.zeros((1, 4, 4), np.float32), np.zeros((2, 1, 
         ("divergence", (U.astype(float), Z, (0, 4))),
         ("dual_step", (U, Z, U[0], (0, 4), (4, 5), False, 0, 1, 1, 1)),
         ("dual_step", (U, Z, U[0, :3], (0, 4), (4, 4), False, 0, 1, 1, 1)),
+        ("transform_rows", (ROOTS, U[0], PANEL, 1, False)),
+        ("transform_rows", (ROOTS, U[0], PANEL, -1, True)),
+        ("transform_rows", (ROOTS, zeros(4, 6), PANEL, 0, False)),
+        ("transform_rows", (ROOTS, U[0], zeros(1, 4, 32), 0, False)),
+        ("transform_rows", (zeros(0, 2), zeros(4, 0), PANEL, 0, False)),
+        ("transform_rows", (zeros(5, 2), zeros(4, 5), PANEL, 0, False)),
+        ("transform_rows", (zeros(14, 2), zeros(4, 14), PANEL, 0, False)),
+        ("transform_rows", (zeros(32, 2), zeros(4, 32), PANEL, 0, False)),
+        ("solve_panels", ((0, 2), ROOTS, GAIN, PANEL, PANEL)),
+        ("solve_panels", ((0, 1), zeros(18, 2), GAIN, PANEL, PANEL)),
+        ("solve_panels", ((0, 1), ROOTS, GAIN, GAIN, PANEL)),
+        ("solve_panels", ((0, 1), ROOTS, GAIN, PANEL, PANEL, GAIN, PANEL)),
         ("data_step", (U[0], U[0], U[0, :3], 1, 1)),
         ("ssim", (U[0], U[0], np.ones(11, np.float32), 255)),
     ],
@@ -130,5 +172,7 @@ def test_a_wrong_buffer_is_turned_away(function, arguments):
     from minsurf_cli.solvers.native import _kernels
 
     _kernels.sweep(block(), STEPS)
+    _kernels.transform_rows(ROOTS, U[0], PANEL, 0, False)
+    _kernels.solve_panels((0, 1), ROOTS, GAIN, PANEL, PANEL)
     with pytest.raises(ValueError):
         getattr(_kernels, function)(*arguments)

@@ -1,5 +1,6 @@
 from minsurf_cli.arrays import Array
 
+LANES: int
 PAD: int
 
 _Block = tuple[Array, int, bool, Array, float, Array | None]  # samples, width, wraps, λ_c, α, taps
@@ -21,5 +22,11 @@ def dual_step(
     /,
 ) -> None: ...
 def divergence(out: Array, z: Array, rows: _Span, /) -> None: ...
+def transform_rows(
+    roots: Array, samples: Array, spectrum: Array, top: int, inverse: bool, /
+) -> None: ...
+def solve_panels(
+    panels: _Span, roots: Array, gain: Array, pull: Array, spectrum: Array, /, *split: Array
+) -> None: ...  # `split` is s's spectrum and the blur, or nothing
 def data_step(target: Array, blurred: Array, f: Array, share: float, rho: float, /) -> None: ...
 def ssim(first: Array, second: Array, taps: Array, data_range: float, /) -> float: ...

@@ -5,6 +5,7 @@ error that this makes creeps inward no further than the rim, which is then copie
 result is the same bits however the image is cut, and a periodic image is its own neighbour.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -61,6 +62,13 @@ class Block:
         return self.samples[self.rows.inner, planes, self.columns.inner].swapaxes(0, 1)
 
 
+def aligned_zeros(shape: tuple[int, ...], dtype: np.dtype) -> Array:
+    """An array that starts on a cache line."""
+    count = math.prod(shape)
+    memory = np.zeros(count + _CACHE_LINE, dtype)
+    return memory[-memory.ctypes.data % _CACHE_LINE // dtype.itemsize :][:count].reshape(shape)
+
+
 def allocate(
     rows: list[Extent], columns: list[Extent], planes: int, padding: int, dtype: np.dtype
 ) -> list[list[Block]]:
@@ -68,11 +76,8 @@ def allocate(
     line = _CACHE_LINE // dtype.itemsize
     # An odd count of cache lines keeps one plane from evicting the next.
     stride = (-(-(max(extent.size for extent in columns) + padding) // line) | 1) * line
-    count = sum(extent.size for extent in rows) * len(columns) * planes * stride
-    memory = np.zeros(count + line, dtype)
-    aligned = memory[-memory.ctypes.data % _CACHE_LINE // dtype.itemsize :][:count]
     ends = np.cumsum([extent.size for extent in rows for _ in columns])
-    parts = iter(np.split(aligned.reshape(-1, planes, stride), ends[:-1]))
+    parts = iter(np.split(aligned_zeros((ends[-1], planes, stride), dtype), ends[:-1]))
     return [[Block(down, across, next(parts)) for across in columns] for down in rows]
 
 

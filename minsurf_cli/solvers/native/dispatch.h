@@ -8,8 +8,10 @@
 #define INLINE static __forceinline
 #define restrict __restrict
 #define INDEPENDENT __pragma(loop(ivdep))
+#define UNROLLED
 #else
 #define INLINE static inline __attribute__((always_inline))
+#define UNROLLED _Pragma("GCC unroll 16")
 #ifdef __clang__
 #define INDEPENDENT _Pragma("clang loop vectorize(assume_safety)")
 #else
@@ -23,6 +25,16 @@
 /* Calls with `n` as the last argument: a constant for grey and for RGB. */
 #define WITH_CONSTANT(n, function, ...) \
     ((n) == 1 ? function(__VA_ARGS__, 1) : (n) == 3 ? function(__VA_ARGS__, 3) : function(__VA_ARGS__, n))
+
+/* Of 2 pi k / radix, as [radix][k], for fft.h. */
+static const double COSINES[6][5] = {
+    {0}, {0}, {1, -1}, {1, -0.5, -0.5}, {1, 0, -1, 0},
+    {1, 0.30901699437494742, -0.80901699437494742, -0.80901699437494742, 0.30901699437494742},
+};
+static const double SINES[6][5] = {
+    {0}, {0}, {0}, {0, 0.86602540378443865, -0.86602540378443865}, {0, 1, 0, -1},
+    {0, 0.95105651629515357, 0.58778525229247313, -0.58778525229247313, -0.95105651629515357},
+};
 
 #define real float
 #define SQRT sqrtf

@@ -28,14 +28,17 @@ INLINE TARGET double NAME(total)(const real *terms, ptrdiff_t count)
 /* The factor that projects a vector of this squared length onto the unit ball. */
 INLINE TARGET real NAME(shrink)(real squared) { return 1 / SQRT(squared > 1 ? squared : 1); }
 
+#include "fft.h"
 #include "local.h"
 #include "spectral.h"
 #include "ssim.h"
 
 static const Loops NAME(loops) = {
-    NAME(sweep), NAME(measure), NAME(dual_step), NAME(divergence), NAME(data_step), NAME(ssim),
+    NAME(sweep), NAME(measure), NAME(dual_step), NAME(divergence), NAME(transform_rows),
+    NAME(solve_panels), NAME(data_step), NAME(ssim),
 };
 
+#undef Point
 #undef real
 #undef SQRT
 #undef TARGET

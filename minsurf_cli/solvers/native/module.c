@@ -164,6 +164,62 @@ static PyObject *divergence(PyObject *module, PyObject *args)
     return finish(&call);
 }
 
+static const void *take_roots(Call *call, PyObject *array, ptrdiff_t *count)
+{
+    Py_ssize_t shape[] = {-1, 2};
+    const void *roots = take(call, array, SAMPLES, 2, shape);
+    ptrdiff_t rest = *count = shape[0];
+    for (int prime = 2; prime <= 5; prime++)
+        while (rest > 1 && rest % prime == 0) rest /= prime;
+    require(call, rest == 1, "a size has a prime factor above 5");
+    return roots;
+}
+
+static PyObject *transform_rows(PyObject *module, PyObject *args)
+{
+    PyObject *roots, *samples, *spectrum;
+    Rows r = {0};
+    if (!PyArg_ParseTuple(args, "OOOnp", &roots, &samples, &spectrum, &r.top, &r.inverse)) return NULL;
+    Call call = {0};
+    r.roots = take_roots(&call, roots, &r.width);
+    r.panels = r.width / 2 / LANES + 1;
+    Py_ssize_t shape[] = {-1, r.width}, spectrum_shape[] = {r.panels, -1, 2 * LANES};
+    r.samples = take(&call, samples, WRITABLE, 2, shape);
+    r.spectrum = take(&call, spectrum, WRITABLE, 3, spectrum_shape);
+    r.height = shape[0], r.depth = spectrum_shape[1];
+    require(&call, r.width % 2 == 0, "the width is odd");
+    require_within(&call, (Span){0, r.top}, r.depth - (r.height + LANES - 1) / LANES * LANES);
+    r.scratch = scratch(&call, 3 * LANES, (2 * r.panels + 1) * LANES);
+    RUN(call, loops->transform_rows(&r))
+    return finish(&call);
+}
+
+static PyObject *solve_panels(PyObject *module, PyObject *args)
+{
+    PyObject *roots, *gain, *pull, *spectrum, *s_spectrum = NULL, *blur = NULL;
+    Span panels;
+    if (!PyArg_ParseTuple(args, "(nn)OOOO|OO", &panels.start, &panels.stop, &roots, &gain, &pull,
+                          &spectrum, &s_spectrum, &blur))
+        return NULL;
+    Call call = {0};
+    Panels p = {0};
+    Py_ssize_t shape[] = {-1, -1, LANES};
+    p.roots = take_roots(&call, roots, &p.height);
+    p.gain = take(&call, gain, SAMPLES, 3, shape);
+    p.depth = shape[1], shape[2] *= 2;
+    p.pull = take(&call, pull, SAMPLES, 3, shape);
+    p.spectrum = take(&call, spectrum, WRITABLE, 3, shape);
+    if (blur) {
+        p.s_spectrum = take(&call, s_spectrum, WRITABLE, 3, shape);
+        p.blur = take(&call, blur, SAMPLES, 3, shape);
+    }
+    require_within(&call, (Span){0, p.height}, p.depth);
+    require_within(&call, panels, shape[0]);
+    p.scratch = scratch(&call, (blur ? 8 : 4) * LANES, p.height);
+    RUN(call, loops->solve_panels(&p, panels))
+    return finish(&call);
+}
+
 static PyObject *data_step(PyObject *module, PyObject *args)
 {
     PyObject *target, *blurred, *data;
@@ -195,14 +251,15 @@ static PyObject *ssim(PyObject *module, PyObject *args)
 
 #define METHOD(name) {#name, name, METH_VARARGS, NULL}
 static PyMethodDef methods[] = {
-    METHOD(sweep), METHOD(measure), METHOD(dual_step), METHOD(divergence), METHOD(data_step),
-    METHOD(ssim),  {NULL, NULL, 0, NULL},
+    METHOD(sweep), METHOD(measure), METHOD(dual_step), METHOD(divergence), METHOD(transform_rows),
+    METHOD(solve_panels), METHOD(data_step), METHOD(ssim), {NULL, NULL, 0, NULL},
 };
 static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_kernels", .m_methods = methods};
 
 PyMODINIT_FUNC PyInit__kernels(void)
 {
     PyObject *module = PyModule_Create(&definition);
-    if (module && PyModule_AddIntMacro(module, PAD)) Py_CLEAR(module);
+    if (module && (PyModule_AddIntMacro(module, PAD) || PyModule_AddIntMacro(module, LANES)))
+        Py_CLEAR(module);
     return module;
 }

@@ -1,4 +1,4 @@
-/* The pointwise steps of pdm_spectral.py, on a grid that wraps round. */
+/* The steps of pdm_spectral.py, on a grid that wraps round. */
 
 /* `count` pixels of the dual step from offset `at`. `to_below` and `to_next` lead to their
  * neighbours, and each `counts_` is 0 where that difference is no part of the surface. */
@@ -62,6 +62,46 @@ static TARGET void NAME(divergence)(const Grid *g, Span rows)
             EACH(x, width - 1) out[x + 1] = down[x + 1] + right[x + 1] - above[x + 1] - right[x];
         }
     }
+}
+
+/* The primal step for one panel of spectra whose rows are transformed. An inverse transform is a
+ * forward one of the points in reverse order. */
+static TARGET void NAME(solve_panel)(const Panels *p, ptrdiff_t panel)
+{
+    const ptrdiff_t height = p->height, top = panel * p->depth;
+    const real scale = 1.0 / height, half_scale = 1 / sqrt(height);
+    Point *u = (Point *)p->spectrum + top, *s = p->blur ? (Point *)p->s_spectrum + top : NULL;
+    Point *force = p->scratch, *next_u = force + height, *data = next_u + height;
+    NAME(fft)(force, u, 1, height, p->roots, 1);
+    if (s) NAME(fft)(data, s, 1, height, p->roots, 1);
+    for (ptrdiff_t y = 0; y < height; y++) {
+        const ptrdiff_t back = y ? height - y : 0, at = (top + y) * LANES;
+        const real *gain = (real *)p->gain + at, *pull = (real *)p->pull + 2 * at;
+        real *re = next_u[back].re, *im = next_u[back].im;
+        if (!s) {
+            EACH(l, LANES) {
+                re[l] = scale * gain[l] * force[y].re[l] + half_scale * pull[2 * l];
+                im[l] = scale * gain[l] * force[y].im[l] + half_scale * pull[2 * l + 1];
+            }
+            continue;
+        }
+        const real *blur = (real *)p->blur + 2 * at;
+        Point *blurred = data + height + back;
+        EACH(l, LANES) {
+            const real a = data[y].re[l], b = data[y].im[l];
+            re[l] = scale * (gain[l] * force[y].re[l] + (pull[2 * l] * a - pull[2 * l + 1] * b));
+            im[l] = scale * (gain[l] * force[y].im[l] + (pull[2 * l] * b + pull[2 * l + 1] * a));
+            blurred->re[l] = blur[2 * l] * re[l] - blur[2 * l + 1] * im[l];
+            blurred->im[l] = blur[2 * l] * im[l] + blur[2 * l + 1] * re[l];
+        }
+    }
+    NAME(fft)(u, next_u, 1, height, p->roots, 1);
+    if (s) NAME(fft)(s, data + height, 1, height, p->roots, 1);
+}
+
+static TARGET void NAME(solve_panels)(const Panels *p, Span panels)
+{
+    for (ptrdiff_t k = panels.start; k < panels.stop; k++) NAME(solve_panel)(p, k);
 }
 
 static TARGET void NAME(data_step)(void *target, const void *blurred, const void *data,

@@ -1,10 +1,11 @@
-"""The spectral scheme with compiled pointwise steps, in pieces that fit the cache."""
+"""The spectral scheme on the compiled kernels, in pieces that fit the cache."""
 
 import numpy as np
-from numpy.fft import fft, ifft, irfft, rfft
 
 from minsurf_cli.model.problem import Problem
 from minsurf_cli.solvers.native import _kernels
+from minsurf_cli.solvers.native._kernels import LANES
+from minsurf_cli.solvers.native.fourier import make_fourier
 from minsurf_cli.solvers.pdm_spectral import SpectralPdm
 from minsurf_cli.solvers.workers import Workers
 from minsurf_cli.spans import split
@@ -14,13 +15,15 @@ _PIECE_SAMPLES = 65_536
 
 class NativeSpectralPdm(SpectralPdm):
     def __init__(self, problem: Problem, workers: Workers) -> None:
+        self._fourier = fourier = make_fourier(problem.blur.grid, problem.f.dtype)
         super().__init__(problem, workers)
-        self._spectrum = np.empty_like(self.pull)
+        self._spectra = [fourier.new_spectrum() for _ in self.u]
         if self.is_split:
-            self._s_spectrum = np.empty_like(self.pull)
+            self._s_spectra = [fourier.new_spectrum() for _ in self.u]
+            self._blur = fourier.arrange(problem.blur.spectrum)
         # The pieces do not depend on the thread count, so neither does any rounding.
         pieces = 2 * round(self.u.size / _PIECE_SAMPLES / 2) or 1
-        self._rows, self._columns = (_in_fours(size, pieces) for size in self.pull.shape[1:])
+        self._rows, self._columns = (_in_lanes(n, pieces) for n in problem.blur.spectrum.shape)
 
     def primal_step(self, rho: float) -> None:
         self.workers.map(self._transform_rows, self._rows)
@@ -35,33 +38,33 @@ class NativeSpectralPdm(SpectralPdm):
             self._rows,
         )
 
+    def _set_sigma(self, sigma: float) -> None:
+        self.sigma = sigma
+        arrange = self._fourier.arrange
+        self._gains, self._pulls = ([arrange(x) for x in factor] for factor in self.factors())
+
     def _transform_rows(self, rows: slice) -> None:
         _kernels.divergence(self.u, self.z, (rows.start, rows.stop))
-        rfft(self.u[:, rows], norm="ortho", out=self._spectrum[:, rows])
-        if self.is_split:
-            rfft(self.s[:, rows], norm="ortho", out=self._s_spectrum[:, rows])
+        for c, spectrum in enumerate(self._spectra):
+            self._fourier.rows(self.u[c, rows], spectrum, rows.start, inverse=False)
+            if self.is_split:
+                self._fourier.rows(self.s[c, rows], self._s_spectra[c], rows.start, inverse=False)
 
     def _solve_columns(self, columns: slice) -> None:
-        spectrum = fft(self._spectrum[..., columns], axis=1, norm="ortho")
-        spectrum *= self.gain[..., columns]
-        if self.is_split:
-            other = fft(self._s_spectrum[..., columns], axis=1, norm="ortho")
-            other *= self.pull[..., columns]
-            spectrum += other
-            np.multiply(spectrum, self.problem.blur.spectrum[:, columns], out=other)
-            ifft(other, axis=1, norm="ortho", out=self._s_spectrum[..., columns])
-        else:
-            spectrum += self.pull[..., columns]
-        ifft(spectrum, axis=1, norm="ortho", out=self._spectrum[..., columns])
+        for c, spectrum in enumerate(self._spectra):
+            data = (self._s_spectra[c], self._blur) if self.is_split else ()
+            self._fourier.solve(columns, self._gains[c], self._pulls[c], spectrum, *data)
 
     def _restore_rows(self, rows: slice, rho: float) -> None:
-        irfft(self._spectrum[:, rows], self.grid[1], norm="ortho", out=self.u[:, rows])
-        if self.is_split:
-            blurred = irfft(self._s_spectrum[:, rows], self.grid[1], norm="ortho")
-            for planes in zip(self.s[:, rows], blurred, self.f[:, rows], strict=True):
-                _kernels.data_step(*planes, 1 / (1 + self.mu_over_lam), rho)
+        for c, spectrum in enumerate(self._spectra):
+            self._fourier.rows(self.u[c, rows], spectrum, rows.start, inverse=True)
+            if self.is_split:
+                blurred = np.empty_like(self.u[c, rows])
+                self._fourier.rows(blurred, self._s_spectra[c], rows.start, inverse=True)
+                share = 1 / (1 + self.mu_over_lam)
+                _kernels.data_step(self.s[c, rows], blurred, self.f[c, rows], share, rho)
 
 
-def _in_fours(size: int, pieces: int) -> list[slice]:
-    """NumPy transforms four lines at once, and any left over one by one."""
-    return [slice(4 * s.start, min(4 * s.stop, size)) for s in split(-(-size // 4), pieces)]
+def _in_lanes(size: int, pieces: int) -> list[slice]:
+    strips = split(-(-size // LANES), pieces)
+    return [slice(LANES * strip.start, min(LANES * strip.stop, size)) for strip in strips]

@@ -1,0 +1,129 @@
+/* NumPy's "ortho" FFTs, for sizes with no prime factor above 5. They work on LANES lines at once,
+ * a line to a vector lane, where NumPy's own fill four lanes on any processor. */
+
+#define Point NAME(Point)
+typedef struct { real re[LANES], im[LANES]; } Point;
+
+/* The DFT of `radix` points. With `turns`, point k is first multiplied by root k * `turn`. */
+INLINE TARGET void NAME(butterfly)(Point *out, ptrdiff_t out_step, const Point *in, ptrdiff_t in_step,
+                                   const real *roots, ptrdiff_t turn, const int turns, const int radix)
+{
+    EACH(l, LANES) {
+        real re[5], im[5];
+        UNROLLED for (int k = 0; k < radix; k++) {
+            const real a = in[k * in_step].re[l], b = in[k * in_step].im[l], *w = roots + 2 * k * turn;
+            re[k] = turns && k ? a * w[0] - b * w[1] : a;
+            im[k] = turns && k ? a * w[1] + b * w[0] : b;
+        }
+        /* Points j and -j share a cosine and a sine, and so do results k and -k. */
+        UNROLLED for (int k = 0; 2 * k <= radix; k++) {
+            real even_re = re[0], even_im = im[0], odd_re = -0.0, odd_im = -0.0;
+            UNROLLED for (int j = radix / 2; j > 0; j--) {
+                const real cosine = COSINES[radix][j * k % radix], sine = SINES[radix][j * k % radix];
+                const int twin = radix - j;
+                if (cosine) even_re += cosine * (j < twin ? re[j] + re[twin] : re[j]);
+                if (cosine) even_im += cosine * (j < twin ? im[j] + im[twin] : im[j]);
+                if (sine) odd_re += sine * (im[j] - im[twin]), odd_im += sine * (re[twin] - re[j]);
+            }
+            Point *mirrored = out + (radix - k) % radix * out_step;
+            if (2 * k % radix) mirrored->re[l] = even_re - odd_re, mirrored->im[l] = even_im - odd_im;
+            out[k * out_step].re[l] = even_re + odd_re, out[k * out_step].im[l] = even_im + odd_im;
+        }
+    }
+}
+
+static TARGET void NAME(fft)(Point *, const Point *, ptrdiff_t, ptrdiff_t, const real *, ptrdiff_t);
+
+INLINE TARGET void NAME(fft_stage)(Point *out, const Point *in, ptrdiff_t step, ptrdiff_t count,
+                                   const real *roots, ptrdiff_t turn, const int radix)
+{
+    const ptrdiff_t part = count / radix;
+    if (part == 1) {
+        NAME(butterfly)(out, 1, in, step, roots, 0, 0, radix);
+        return;
+    }
+    for (int k = 0; k < radix; k++)
+        NAME(fft)(out + k * part, in + k * step, step * radix, part, roots, turn * radix);
+    NAME(butterfly)(out, part, out, part, roots, 0, 0, radix);
+    for (ptrdiff_t j = 1; j < part; j++)
+        NAME(butterfly)(out + j, part, out + j, part, roots, j * turn, 1, radix);
+}
+
+/* The unscaled DFT of `count` points, `step` apart. Root `turn` is exp(-2 pi i / count). */
+static TARGET void NAME(fft)(Point *out, const Point *in, ptrdiff_t step, ptrdiff_t count,
+                             const real *roots, ptrdiff_t turn)
+{
+#define STAGE(radix) NAME(fft_stage)(out, in, step, count, roots, turn, radix)
+    if (count == 1) *out = *in;
+    else if (count % 4 == 0 && count != 8) STAGE(4);
+    else if (count % 2 == 0) STAGE(2);
+    else if (count % 3 == 0) STAGE(3);
+    else STAGE(5);
+#undef STAGE
+}
+
+/* A real line of 2 * `half` samples is transformed as `half` complex ones. This takes their DFT to
+ * the line's spectrum, or with `step` -1 that spectrum to their DFT in reverse order. */
+static TARGET void NAME(untangle)(Point *out, const Point *in, ptrdiff_t step, ptrdiff_t half,
+                                  const real *roots, real scale)
+{
+    for (ptrdiff_t k = 0; k <= half; k++) {
+        const Point *a = in + k * step, *b = in + (half - k) * step;
+        const real *w = roots + 2 * k;
+        EACH(l, LANES) {
+            const real re = a->im[l] + b->im[l], im = b->re[l] - a->re[l];
+            out[k].re[l] = scale * (a->re[l] + b->re[l] + (re * w[0] - im * w[1]));
+            out[k].im[l] = scale * (a->im[l] - b->im[l] + (re * w[1] + im * w[0]));
+        }
+    }
+}
+
+/* Transposes LANES lines of LANES samples, by four perfect shuffles: compilers vectorise those. */
+INLINE TARGET void NAME(transpose)(real *out, ptrdiff_t out_step, const real *in, ptrdiff_t in_step)
+{
+    enum { HALF = LANES * LANES / 2, BYTES = sizeof(real[LANES]) };
+    real tiles[5][2 * HALF];
+    UNROLLED for (int y = 0; y < LANES; y++) memcpy(tiles[0] + y * LANES, in + y * in_step, BYTES);
+    UNROLLED for (int k = 0; k < 4; k++)
+        EACH(i, HALF) tiles[k + 1][2 * i] = tiles[k][i], tiles[k + 1][2 * i + 1] = tiles[k][HALF + i];
+    UNROLLED for (int y = 0; y < LANES; y++) memcpy(out + y * out_step, tiles[4] + y * LANES, BYTES);
+}
+
+static TARGET void NAME(transpose_points)(Point *out, const Point *in)
+{
+    NAME(transpose)(out->re, 2 * LANES, in->re, 2 * LANES);
+    NAME(transpose)(out->im, 2 * LANES, in->im, 2 * LANES);
+}
+
+/* rfft or irfft of each row. Rows are copied whole through `strip`, as memory is faster in order. */
+static TARGET void NAME(transform_rows)(const Rows *r)
+{
+    const ptrdiff_t width = r->width, half = width / 2, bytes = width * sizeof(real);
+    const ptrdiff_t points = r->panels * LANES, stride = 2 * points + LANES;
+    const real scale = 1 / sqrt(width);
+    Point *line = r->scratch, *other = line + points;
+    real *strip = (real *)(other + points);
+    for (ptrdiff_t y = 0; y < r->height; y += LANES) {
+        const ptrdiff_t count = r->height - y < LANES ? r->height - y : LANES;
+        real *rows = (real *)r->samples + y * width;
+        Point *spectrum = (Point *)r->spectrum + r->top + y;
+        if (r->inverse) {
+            for (ptrdiff_t k = 0; k < r->panels; k++)
+                NAME(transpose_points)(line + k * LANES, spectrum + k * r->depth);
+            NAME(untangle)(other, line + half, -1, half, r->roots, scale);
+            NAME(fft)(line, other, 1, half, r->roots, 2);
+            for (ptrdiff_t x = 0; x < width; x += LANES)
+                NAME(transpose)(strip + x, stride, (real *)line + x * LANES, LANES);
+            for (ptrdiff_t k = 0; k < count; k++) memcpy(rows + k * width, strip + k * stride, bytes);
+        } else {
+            for (ptrdiff_t k = 0; k < count; k++) memcpy(strip + k * stride, rows + k * width, bytes);
+            for (ptrdiff_t x = 0; x < width; x += LANES)
+                NAME(transpose)((real *)line + x * LANES, LANES, strip + x, stride);
+            NAME(fft)(other, line, 1, half, r->roots, 2);
+            other[half] = other[0];
+            NAME(untangle)(line, other, 1, half, r->roots, scale / 2);
+            for (ptrdiff_t k = 0; k < r->panels; k++)
+                NAME(transpose_points)(spectrum + k * r->depth, line + k * LANES);
+        }
+    }
+}

@@ -14,10 +14,13 @@ def area_element(slope: Array, alpha: float) -> Array:
     return np.sqrt(alpha + squared_length(slope))
 
 
-def energy(problem: Problem, u: Array, window: Window = EVERYWHERE) -> float:
-    """E(u), or the share of it that lies in `window`."""
+def energy(
+    problem: Problem, u: Array, window: Window = EVERYWHERE, blurred: Array | None = None
+) -> float:
+    """E(u), or the share of it that lies in `window`. `blurred` is Ku, if it is at hand."""
     area = area_element(gradient(u, problem.periodic), problem.alpha)[window]
-    return float(area.sum(dtype=np.float64)) + _misfit(problem, problem.residual(u)[:, *window])
+    misfit = _misfit(problem, problem.residual(u, blurred)[:, *window])
+    return float(area.sum(dtype=np.float64)) + misfit
 
 
 def duality_gap(problem: Problem, u: Array, p: Array) -> float:

@@ -90,9 +90,9 @@ class Problem:
         kernel = np.ones((1, 1)) if self.kernel is None else self.kernel
         return Convolution(kernel, grid, self.f.dtype)
 
-    def residual(self, u: Array) -> Array:
+    def residual(self, u: Array, blurred: Array | None = None) -> Array:
         """M(Ku − f), at u's size."""
-        return self._keep_observed(self._blurred(u) - self.start)
+        return self._keep_observed((self._blurred(u) if blurred is None else blurred) - self.start)
 
     def data_gradient(self, u: Array) -> Array:
         """λKᵀM(Ku − f)."""

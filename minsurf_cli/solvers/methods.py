@@ -39,7 +39,7 @@ def make_solver(
 def _direct_taps(problem: Problem) -> Array | None:
     """The blur's factors, where applying them beats the FFT.
 
-    A direct step is a tenth of the cost, but is held to 1/λ: a stiff data term needs too many.
+    A direct step is a fifth to half the cost, but is held to 1/λ: stiff data need too many.
     """
     if problem.kernel is None:
         return None

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from minsurf_cli.arrays import Array
+from minsurf_cli.arrays import EVERYWHERE, Array, Window
 from minsurf_cli.model.blur import forward_fft, inverse_fft
 from minsurf_cli.model.differences import divergence, gradient, laplacian_spectrum
+from minsurf_cli.model.energy import energy
 from minsurf_cli.model.problem import Problem
 from minsurf_cli.solvers import steps
 from minsurf_cli.solvers.base import Solver
@@ -43,7 +44,8 @@ class SpectralPdm(Solver):
         if problem.observed is not None:
             observed = np.pad(problem.observed, padding)
             self.f = np.where(observed, self.u, np.nan)
-            self.s = np.where(observed, self.u, problem.blur(self.u))
+            self.blurred = problem.blur(self.u)
+            self.s = np.where(observed, self.u, self.blurred)
         self._set_sigma(sigma)
         self.z = gradient(-self.sigma * self.u, periodic=True)
 
@@ -67,7 +69,7 @@ class SpectralPdm(Solver):
         spectrum += self.pull * forward_fft(self.s, self.grid) if self.is_split else self.pull
         self.u = inverse_fft(spectrum, self.grid)
         if self.is_split:
-            blurred = inverse_fft(spectrum * self.problem.blur.spectrum, self.grid)
+            self.blurred = blurred = inverse_fft(spectrum * self.problem.blur.spectrum, self.grid)
             excess = (2 * blurred - self.s - self.f) / (1 + self.mu_over_lam)
             self.s += rho * (blurred - np.where(np.isnan(excess), 0, excess) - self.s)
 
@@ -84,8 +86,11 @@ class SpectralPdm(Solver):
         self.q += rho * (scale * q - self.q)
 
     def image(self) -> Array:
-        height, width = self.problem.shape
-        return self.u[:, :height, :width].copy()
+        return self._unpadded(self.u).copy()
+
+    def energy(self, window: Window = EVERYWHERE) -> float:
+        blurred = self._unpadded(self.blurred) if self.is_split else None
+        return energy(self.problem, self._unpadded(self.u), window, blurred)
 
     def factors(self) -> tuple[Array, Array]:
         """`gain` and `pull` take div z and s to u. Where s is constant, `pull` includes it."""
@@ -99,6 +104,10 @@ class SpectralPdm(Solver):
         if not self.is_split:
             pull *= forward_fft(self.s, self.grid)
         return gain, pull
+
+    def _unpadded(self, x: Array) -> Array:
+        height, width = self.problem.shape
+        return x[:, :height, :width]
 
     def _set_sigma(self, sigma: float) -> None:
         self.sigma = sigma

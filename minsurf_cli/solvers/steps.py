@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from minsurf_cli.arrays import Array
+from minsurf_cli.model.kernels import rms_width
 from minsurf_cli.model.problem import Problem
 
 RELAXATION = 1.9
@@ -17,10 +18,12 @@ RELAXATION = 1.9
 def fixed_tau(problem: Problem) -> float:
     """The local scheme's step, where there is no strong convexity to take it from.
 
-    Pixels that are missing together with their neighbours have far to go, and want a longer one.
+    It grows with how far pixels have to go: far under a wide blur, and further where they are
+    missing together with their neighbours.
     """
-    boost = 1 if problem.missing is None else 2 + 4 * _buried_share(problem.missing)
-    return 0.012 * boost * problem.contrast
+    for_blur = 0 if problem.kernel is None else 1.2 * rms_width(problem.kernel)
+    for_holes = 0 if problem.missing is None else 2 + 4 * _buried_share(problem.missing)
+    return 0.012 * max(0.7, for_blur, for_holes) * problem.contrast
 
 
 def least_theta(taps: Array, lam: float, tau: float) -> float:

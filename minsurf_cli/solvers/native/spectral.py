@@ -1,7 +1,5 @@
 """The spectral scheme on the compiled kernels, in pieces that fit the cache."""
 
-import numpy as np
-
 from minsurf_cli.model.problem import Problem
 from minsurf_cli.solvers.native import _kernels
 from minsurf_cli.solvers.native._kernels import LANES
@@ -59,7 +57,7 @@ class NativeSpectralPdm(SpectralPdm):
         for c, spectrum in enumerate(self._spectra):
             self._fourier.rows(self.u[c, rows], spectrum, rows.start, inverse=True)
             if self.is_split:
-                blurred = np.empty_like(self.u[c, rows])
+                blurred = self.blurred[c, rows]
                 self._fourier.rows(blurred, self._s_spectra[c], rows.start, inverse=True)
                 share = 1 / (1 + self.mu_over_lam)
                 _kernels.data_step(self.s[c, rows], blurred, self.f[c, rows], share, rho)

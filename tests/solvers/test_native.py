@@ -123,13 +123,12 @@ def block(**changes):
     return tuple((parts | changes).values())
 
 
-STEPS, U, Z = np.ones((1, 4)), np.zeros((1, 4, 4), np.float32), np.zeros((2, 1, 4, 4), np.float32)
-ROOTS, PANEL = np.zeros((4, 2), np.float32), np.zeros((1, 16, 32), np.float32)
-GAIN = np.zeros((1, 16, 16), np.float32)
-
-
 def zeros(*shape):
     return np.zeros(shape, np.float32)
+
+
+STEPS, U, Z = np.ones((1, 4)), zeros(1, 4, 4), zeros(2, 1, 4, 4)
+ROOTS, PANEL, GAIN = zeros(4, 2), zeros(1, 16, 32), zeros(1, 16, 16)
 
 
 @pytest.mark.parametrize(

@@ -23,10 +23,10 @@ from scipy import ndimage
 from minsurf_cli import restore
 from minsurf_cli.arrays import Array
 from minsurf_cli.files.tables import Row, read_table
-from minsurf_cli.model.kernels import gaussian
 from minsurf_cli.model.problem import Problem
-from minsurf_cli.solvers.methods import make_solver
-from minsurf_cli.solvers.workers import Workers
+from minsurf_cli.model.psf import gaussian
+from minsurf_cli.resources import Resources
+from minsurf_cli.solvers.select import make_solver
 
 CONFIGS = Path(__file__).resolve().parents[1] / "configs" / "paper"
 METHODS = ("pdm", "pdm-paper", "tmm", "fpm")
@@ -170,7 +170,7 @@ def approach(
 ) -> Iterator[tuple[float, float]]:
     """CPU time spent stepping and RMS distance, until the solver arrives or stops gaining."""
     start = time.process_time()
-    solver = make_solver(problem, method, "numpy", Workers(), dt)
+    solver = make_solver(problem, method, "numpy", Resources(), dt)
     patience = 2 + 100 // solver.stride
     spent, distances = 0.0, [math.inf] * patience
     while distances[-1] > min(DISTANCES) and distances[-1] <= 0.995 * distances[-patience]:

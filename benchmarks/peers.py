@@ -12,7 +12,7 @@ from skimage.restoration import denoise_tv_chambolle
 
 from benchmarks.common import rms
 from minsurf_cli.arrays import Array
-from minsurf_cli.model.blur import transfer_function
+from minsurf_cli.model.convolution import transfer_function
 
 Peer = Callable[[int], Array]  # from a count of iterations to the result
 

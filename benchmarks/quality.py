@@ -23,7 +23,7 @@ from benchmarks.common import noisy, psnr, show
 from minsurf_cli import restore
 from minsurf_cli.arrays import Array
 from minsurf_cli.files.psf import load_kernel
-from minsurf_cli.model.kernels import gaussian
+from minsurf_cli.model.psf import gaussian
 
 # From the degraded image and one setting to the result; and its first guess, or 0 if it has none.
 Method = tuple[Callable[[Array, float], Array], float]

@@ -14,13 +14,13 @@ from skimage import data
 
 from benchmarks.common import noisy, rms, show
 from minsurf_cli.arrays import Array
-from minsurf_cli.model.kernels import disk, gaussian, motion
-from minsurf_cli.restoration.observation import Observation
-from minsurf_cli.restoration.plane import restore_plane
-from minsurf_cli.restoration.resources import Resources
-from minsurf_cli.restoration.settle import settle
-from minsurf_cli.restoration.tiles import memory_needed, plan_tiles
-from minsurf_cli.settings.declared import RunSettings
+from minsurf_cli.model.observation import Observation
+from minsurf_cli.model.psf import disk, gaussian, motion
+from minsurf_cli.pipeline.resolve import settle
+from minsurf_cli.pipeline.run import restore_plane
+from minsurf_cli.pipeline.tiles import memory_needed, plan_tiles
+from minsurf_cli.resources import Resources
+from minsurf_cli.settings.schema import RunSettings
 
 SHAPE = 256, 1536
 

@@ -25,10 +25,10 @@ from benchmarks.common import noisy, rms, seconds, show
 from minsurf_cli import Result, restore
 from minsurf_cli.arrays import Array
 from minsurf_cli.files.psf import load_kernel
-from minsurf_cli.model.kernels import disk, gaussian, normalise
 from minsurf_cli.model.problem import Problem
-from minsurf_cli.solvers.methods import make_solver
-from minsurf_cli.solvers.workers import Workers
+from minsurf_cli.model.psf import disk, gaussian, normalise
+from minsurf_cli.resources import Resources
+from minsurf_cli.solvers.select import make_solver
 
 Rows = Iterator[tuple[object, ...]]
 
@@ -142,7 +142,7 @@ def process(shake: Array) -> Rows:
 def limits(shake: Array) -> Rows:
     def step(side: int, kernel: Array | None = None, periodic: bool = True) -> float:
         problem = Problem(noisy(scene(side), 20)[None], LAM, 0.0, kernel, periodic)
-        solver = make_solver(problem, "pdm", "native", Workers())
+        solver = make_solver(problem, "pdm", "native", Resources())
         return seconds(partial(solver.advance, 8), budget=6)[0] / 8 / side**2 * 1e9
 
     for side in 512, 4096:

@@ -24,7 +24,7 @@ from benchmarks.common import noisy, rms, seconds, show
 from minsurf_cli import restore
 from minsurf_cli.arrays import Array
 from minsurf_cli.files.psf import load_kernel
-from minsurf_cli.model.kernels import gaussian
+from minsurf_cli.model.psf import gaussian
 
 # No constant of the estimator was set on these.
 HELD_OUT_GREY = ("brick", "cell", "clock", "coins", "grass", "microaneurysms", "moon", "text")

@@ -11,15 +11,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from minsurf_cli.arrays import Array
-from minsurf_cli.batch.machine import usable_cores
 from minsurf_cli.errors import InputError, SettingError
-from minsurf_cli.model.kernels import normalise, off_centre_warning
-from minsurf_cli.restoration.observation import Observation
-from minsurf_cli.restoration.plane import combine, restore_plane
-from minsurf_cli.restoration.resources import Resources
-from minsurf_cli.restoration.scale import infer_data_range
-from minsurf_cli.restoration.settle import settle
-from minsurf_cli.settings.declared import SETTINGS, JobSettings, RunSettings
+from minsurf_cli.estimate.data_range import infer_data_range
+from minsurf_cli.model.observation import Observation
+from minsurf_cli.model.psf import normalise, off_centre_warning
+from minsurf_cli.pipeline.resolve import settle
+from minsurf_cli.pipeline.run import combine, restore_plane
+from minsurf_cli.resources import Resources
+from minsurf_cli.settings.schema import SETTINGS, JobSettings, RunSettings
+from minsurf_cli.system.machine import usable_cores
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

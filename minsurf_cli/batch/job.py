@@ -5,17 +5,17 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from minsurf_cli.batch.host import check_memory
+from minsurf_cli.batch.execute.host import check_memory
 from minsurf_cli.batch.names import HISTORY, absolute
-from minsurf_cli.batch.sweep import Sweep
-from minsurf_cli.batch.walk import Source
+from minsurf_cli.batch.plan.sweep import Sweep
+from minsurf_cli.batch.plan.walk import Source
 from minsurf_cli.errors import SettingError
 from minsurf_cli.files.images import check_output, format_of_suffix
 from minsurf_cli.files.psf import load_kernel
-from minsurf_cli.model.kernels import off_centre_warning
-from minsurf_cli.restoration.settle import choose_backend
-from minsurf_cli.settings.declared import SETTINGS, JobSettings
-from minsurf_cli.settings.given import Case, Config, Values
+from minsurf_cli.model.psf import off_centre_warning
+from minsurf_cli.pipeline.resolve import choose_backend
+from minsurf_cli.settings.config import Case, Config, Values
+from minsurf_cli.settings.schema import SETTINGS, JobSettings
 
 Warn = Callable[[str], None]
 _UNWRITTEN_SUFFIXES = (".gif", ".avif", ".heic", ".jp2", ".jxl", ".exr", ".tga", ".pbm", ".pdf")

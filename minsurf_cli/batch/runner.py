@@ -9,16 +9,16 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Protocol
 
-from minsurf_cli.batch.destination import Destination, open_destination
-from minsurf_cli.batch.inputs import Inputs
+from minsurf_cli.batch.execute.local import Pool, local_pool
 from minsurf_cli.batch.job import Job, Warn
-from minsurf_cli.batch.ledger import Entry
 from minsurf_cli.batch.names import RECORD
-from minsurf_cli.batch.plan import Plan
-from minsurf_cli.batch.pool import Pool, local_pool
-from minsurf_cli.batch.record import format_record
-from minsurf_cli.batch.resume import standing_entry
-from minsurf_cli.batch.table import Table
+from minsurf_cli.batch.plan.inputs import Inputs
+from minsurf_cli.batch.plan.tasks import Plan
+from minsurf_cli.batch.store.destination import Destination, open_destination
+from minsurf_cli.batch.store.ledger import Entry
+from minsurf_cli.batch.store.record import format_record
+from minsurf_cli.batch.store.results import Table
+from minsurf_cli.batch.store.resume import standing_entry
 from minsurf_cli.batch.task import Result, Row, Task
 from minsurf_cli.errors import InputError, SettingError
 
@@ -60,7 +60,7 @@ def _open_pool(
 ) -> AbstractContextManager[Pool]:
     if not job.options.scheduler:
         return local_pool(job.options, destination.staging)
-    from minsurf_cli.batch.cluster import cluster_pool
+    from minsurf_cli.batch.execute.cluster import cluster_pool
 
     return cluster_pool(job, plan.first, destination.staging, warn)
 

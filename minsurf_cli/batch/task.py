@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from minsurf_cli.batch.fingerprint import Fingerprint
-from minsurf_cli.batch.sweep import PER_RUN
-from minsurf_cli.settings.declared import RunSettings
-from minsurf_cli.settings.given import spell
+from minsurf_cli.batch.plan.sweep import PER_RUN
+from minsurf_cli.settings.config import spell
+from minsurf_cli.settings.schema import RunSettings
 
 Row = dict[str, Any]  # cells of results.csv, by column
 

@@ -9,7 +9,7 @@ from click.core import ParameterSource
 from click.shell_completion import CompletionItem
 
 from minsurf_cli.errors import SettingError
-from minsurf_cli.settings.declared import SETTINGS, Setting
+from minsurf_cli.settings.schema import SETTINGS, Setting
 
 _SHORT_FLAGS = {"jobs": ["-j"], "quiet": ["-q"]}
 _EPILOG = (

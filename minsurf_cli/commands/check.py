@@ -8,12 +8,12 @@ from typing import Any
 import click
 
 from minsurf_cli.errors import InputError, SettingError
-from minsurf_cli.report import verdict
-from minsurf_cli.report.baseline import updated_baseline
-from minsurf_cli.report.regression import WORSE, Comparison, compare
+from minsurf_cli.report.check import verdict
+from minsurf_cli.report.check.baseline import updated_baseline
+from minsurf_cli.report.check.regression import WORSE, Comparison, compare
 from minsurf_cli.report.results import Key, Result, read_results
 from minsurf_cli.report.saving import require_ours, save_text
-from minsurf_cli.settings import values
+from minsurf_cli.settings import parsers
 
 _EXAMPLES = """\b
 Examples:
@@ -28,7 +28,7 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
 def _tolerance(column: str, default: float | None, unit: str, help: str) -> Callable[..., Any]:
     def parse(text: object) -> float:
         amount = str(text).removesuffix("%") if unit == "PERCENT" else text
-        return values.number(allow_zero=True)(amount)
+        return parsers.number(allow_zero=True)(amount)
 
     flag = f"--{column.removesuffix('_s')}-tol"
     return click.option(

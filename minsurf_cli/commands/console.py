@@ -9,12 +9,12 @@ from typing import Any
 import click
 
 from minsurf_cli.batch.job import Job, build_job
-from minsurf_cli.batch.plan import Plan
+from minsurf_cli.batch.plan.tasks import Plan
 from minsurf_cli.batch.runner import run_job
 from minsurf_cli.batch.task import Row
 from minsurf_cli.commands.summary import Summary
 from minsurf_cli.files.text import printable
-from minsurf_cli.settings.given import Values
+from minsurf_cli.settings.config import Values
 
 _MOST_NOTES = 20
 
@@ -30,7 +30,7 @@ def run_in_console(
     """Returns the exit status."""
     job = build_job(command, inputs, out, flags, config, csv, _warn)
     if job.options.report:
-        from minsurf_cli.report.page import check_page, write_report
+        from minsurf_cli.report.html.page import check_page, write_report
 
         check_page(Path(out), job.options.overwrite)
     console = _Console(job)

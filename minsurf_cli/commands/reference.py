@@ -1,7 +1,7 @@
 """Prints docs/settings.md: `python -m minsurf_cli.commands.reference > docs/settings.md`."""
 
 from minsurf_cli.commands.batch import flag
-from minsurf_cli.settings.declared import ALL, SETTINGS, Setting
+from minsurf_cli.settings.schema import ALL, SETTINGS, Setting
 
 _PAGE = """\
 # Settings

@@ -29,7 +29,7 @@ def report(out: Path, pictures: tuple[str, ...], overwrite: bool) -> None:
     The page works offline. It has a sortable table, a before/after slider with the removed
     residual, plots across a sweep and, if the run had --history, convergence against time.
     """
-    from minsurf_cli.report.page import write_report
+    from minsurf_cli.report.html.page import write_report
 
     try:
         page = write_report(out, overwrite, pictures)

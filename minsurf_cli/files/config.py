@@ -12,8 +12,8 @@ import yaml
 
 from minsurf_cli.errors import SettingError
 from minsurf_cli.files.yaml_tree import LineError, Node, read_tree
-from minsurf_cli.settings.declared import SETTINGS, Setting
-from minsurf_cli.settings.given import Case, Config, Values, spell
+from minsurf_cli.settings.config import Case, Config, Values, spell
+from minsurf_cli.settings.schema import SETTINGS, Setting
 
 RUN_FORMAT = 1
 _READABLE_FORMATS = ("1",)

@@ -10,7 +10,7 @@ import numpy as np
 from minsurf_cli.arrays import Array
 from minsurf_cli.errors import InputError, SettingError
 from minsurf_cli.files.tables import parse_number, read_lines, split_lines
-from minsurf_cli.model.kernels import MAX_SIDE, check_size, normalise
+from minsurf_cli.model.psf import MAX_SIDE, check_size, normalise
 from minsurf_cli.settings.blur import BlurFormula
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt")

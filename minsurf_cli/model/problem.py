@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from minsurf_cli.arrays import Array, Window
-from minsurf_cli.model.blur import Convolution, Shape, fast_grid, margins
+from minsurf_cli.model.convolution import Convolution, Shape, fast_grid, margins
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from minsurf_cli.arrays import Array
-from minsurf_cli.model import kernels
-from minsurf_cli.settings import values
+from minsurf_cli.model import psf
+from minsurf_cli.settings import parsers
 
 _FORMS = "G(HSIZE,SIGMA), disk(RADIUS), motion(LENGTH,DEGREES), none, or a PSF file"
 _NAMES = {
@@ -36,8 +36,8 @@ class BlurFormula:
 
     def kernel(self) -> Array:
         if self.name == "G":
-            return kernels.gaussian(int(self.arguments[0]), self.arguments[1])
-        return (kernels.disk if self.name == "disk" else kernels.motion)(*self.arguments)
+            return psf.gaussian(int(self.arguments[0]), self.arguments[1])
+        return (psf.disk if self.name == "disk" else psf.motion)(*self.arguments)
 
 
 def parse_blur(value: Any) -> BlurFormula | Path:
@@ -45,13 +45,13 @@ def parse_blur(value: Any) -> BlurFormula | Path:
     if isinstance(value, BlurFormula):
         return value
     if isinstance(value, Mapping):
-        given = {values.word(key).replace("σ", "sigma"): item for key, item in value.items()}
+        given = {parsers.word(key).replace("σ", "sigma"): item for key, item in value.items()}
         for name, keys in _ARGUMENTS.items():
             if set(given) == set(keys):
                 return _formula(name, [given[key] for key in keys])
         raise ValueError(f"has the keys {', '.join(given)}: write {{hsize: 21, sigma: 0.6}}")
     if isinstance(value, str | PathLike):
-        spelled = values.text(value)
+        spelled = parsers.text(value)
         call = re.fullmatch(r"(\w+)\s*\((.*)\)", spelled)
         if call and call[1].lower() in _NAMES:
             return _formula(_NAMES[call[1].lower()], re.split("[,;]", call[2]))
@@ -65,15 +65,13 @@ def _formula(name: str, given: list[Any]) -> BlurFormula:
     usage = f"{name}({','.join(keys).upper()})"
     if len(given) != len(keys):
         raise ValueError(f"must be {usage}, such as {_EXAMPLES[name]}")
-    parsers = {"hsize": values.integer(least=1), "degrees": values.finite}
+    by_key = {"hsize": parsers.integer(least=1), "degrees": parsers.finite}
     arguments = []
     for key, item in zip(keys, given, strict=True):
         try:
-            arguments.append(parsers.get(key, values.number())(item))
+            arguments.append(by_key.get(key, parsers.number())(item))
         except ValueError as error:
             raise ValueError(f"{usage}: {key.upper()} {error}") from None
-    if arguments[0] * (2 if name == "disk" else 1) > kernels.MAX_SIDE - (name != "G") * 3:
-        raise ValueError(
-            f"{usage} is past the limit of {kernels.MAX_SIDE} pixels a side: shrink it"
-        )
+    if arguments[0] * (2 if name == "disk" else 1) > psf.MAX_SIDE - (name != "G") * 3:
+        raise ValueError(f"{usage} is past the limit of {psf.MAX_SIDE} pixels a side: shrink it")
     return BlurFormula(name, tuple(map(float, arguments)))

@@ -8,7 +8,7 @@ from minsurf_cli.arrays import EVERYWHERE, Array, Window
 from minsurf_cli.model.differences import gradient
 from minsurf_cli.model.energy import area_element, duality_gap, energy, error_bound
 from minsurf_cli.model.problem import Problem
-from minsurf_cli.solvers.workers import Workers
+from minsurf_cli.resources import Resources
 
 
 class Measure(NamedTuple):
@@ -21,15 +21,15 @@ class Solver(ABC):
 
     stride = 1  # iterations between two looks at the accuracy
 
-    def __init__(self, problem: Problem, workers: Workers) -> None:
+    def __init__(self, problem: Problem, resources: Resources) -> None:
         self.problem = problem
-        self.workers = workers
+        self.resources = resources
         self.iterations = 0
 
     def advance(self, count: int, land: bool = True) -> None:
         """Take `count` steps. With `land` the last is not over-relaxed, so it can be judged."""
         for remaining in reversed(range(count)):
-            self.workers.check()
+            self.resources.check()
             self.step(land and remaining == 0)
             self.iterations += 1
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import minsurf_cli
-from minsurf_cli.batch import cluster, vetting
+from minsurf_cli.batch.execute import cluster, vetting
 from minsurf_cli.errors import SettingError
 
 distributed = pytest.importorskip("distributed")

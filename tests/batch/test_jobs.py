@@ -12,7 +12,7 @@ from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 from minsurf_cli import restore
 from minsurf_cli.batch import job
-from minsurf_cli.batch.finished import FinishedRun
+from minsurf_cli.batch.store.finished import FinishedRun
 from minsurf_cli.errors import InputError
 
 HEADER = (

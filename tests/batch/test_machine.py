@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from minsurf_cli.batch.machine import default_memory, usable_cores
+from minsurf_cli.system.machine import default_memory, usable_cores
 
 GIB = 2**30
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from minsurf_cli.batch import footprint, work
-from minsurf_cli.batch.host import BASE_MEMORY, Host
+from minsurf_cli.batch.execute import memory, work
+from minsurf_cli.batch.execute.host import BASE_MEMORY, Host
 
 
 def host(cores, allowance):
@@ -41,7 +41,7 @@ def test_threads_never_outnumber_cores():
 def test_spare_cores_go_to_threads_within_an_image(bench, monkeypatch, images, threads):
     bench.pictures(images)
     seen, settle = set(), work.settle
-    monkeypatch.setattr("minsurf_cli.batch.machine.usable_cores", lambda: 4)
+    monkeypatch.setattr("minsurf_cli.system.machine.usable_cores", lambda: 4)
     monkeypatch.setattr(work, "settle", lambda *given: seen.add(given[2].threads) or settle(*given))
     bench.restore()
     assert seen == {threads}
@@ -57,7 +57,7 @@ def test_what_cannot_fit_is_refused_with_a_figure_that_serves(bench, monkeypatch
     needed = re.search(r"pass --max-memory (\d+MB)", refusal)[1]
 
     fits = []
-    monkeypatch.setattr(work, "fit", lambda *given: fits.append(footprint.fit(*given)) or fits[-1])
+    monkeypatch.setattr(work, "fit", lambda *given: fits.append(memory.fit(*given)) or fits[-1])
     for jobs in (1, 2):
         bench.run(f"{line} -o out{jobs} --max-memory {needed} --jobs {jobs}")
     assert fits[0].spooled

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from minsurf_cli.batch.table import Table
+from minsurf_cli.batch.store.results import Table
 from minsurf_cli.files.images import Output
 
 SLOW = "--method tmm --lambda 0.1 --tol 0 --backend numpy"

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from minsurf_cli.batch.finished import FinishedRun
+from minsurf_cli.batch.store.finished import FinishedRun
 
 
 @pytest.fixture

@@ -9,8 +9,8 @@ from minsurf_cli.errors import SettingError
 from minsurf_cli.files import yaml_tree
 from minsurf_cli.files.config import format_config, read_config
 from minsurf_cli.settings.blur import BlurFormula
-from minsurf_cli.settings.declared import SETTINGS
-from minsurf_cli.settings.given import Case, Config
+from minsurf_cli.settings.config import Case, Config
+from minsurf_cli.settings.schema import SETTINGS
 
 CLEAN = "method: pdm\nlambda: 0.06\nalpha: 0.5\nsigma: 15\nmax_iter: 9\nblur: G(21,0.6)\n"
 GAUSSIAN = BlurFormula("G", (21.0, 0.6))

@@ -8,7 +8,7 @@ from PIL import Image
 
 from minsurf_cli.errors import SettingError
 from minsurf_cli.files.psf import load_kernel
-from minsurf_cli.model.kernels import MAX_SIDE
+from minsurf_cli.model.psf import MAX_SIDE
 from minsurf_cli.settings.blur import parse_blur
 
 WEIGHTS = np.array([[0, 10, 25], [5, 40, 20]])

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import ndimage, signal
 
-from minsurf_cli.model import kernels
-from minsurf_cli.model.blur import fast_size, separable_taps
+from minsurf_cli.model import psf
+from minsurf_cli.model.convolution import fast_size, separable_taps
 from minsurf_cli.model.differences import divergence, gradient, laplacian_spectrum
 from minsurf_cli.model.energy import duality_gap, energy
 from minsurf_cli.model.problem import Problem
@@ -34,7 +34,7 @@ def test_the_laplacian_spectrum_is_that_of_the_differences(rng):
 @pytest.mark.parametrize("kernel_shape", KERNEL_SHAPES)
 @pytest.mark.parametrize("periodic", [True, False])
 def test_blur_is_scipys_convolution_and_has_its_adjoint(rng, shape, kernel_shape, periodic):
-    kernel = kernels.normalise(rng.random(kernel_shape))
+    kernel = psf.normalise(rng.random(kernel_shape))
     problem = Problem(np.zeros((1, *shape)), 1.0, 0.0, kernel, periodic)
     u, v = rng.normal(size=(2, 1, *problem.shape))
     if periodic:
@@ -62,7 +62,7 @@ def test_fast_sizes_are_scipys():
 
 
 @pytest.mark.parametrize(
-    "kernel", [kernels.gaussian(21, 0.6), kernels.gaussian(4, 1), np.outer([1, 3], [1, 2, 5]) / 32]
+    "kernel", [psf.gaussian(21, 0.6), psf.gaussian(4, 1), np.outer([1, 3], [1, 2, 5]) / 32]
 )
 def test_separable_taps_blur_as_their_kernel_does(rng, kernel):
     u = rng.uniform(0, 255, (25, 25))
@@ -70,8 +70,6 @@ def test_separable_taps_blur_as_their_kernel_does(rng, kernel):
     np.testing.assert_allclose(direct, ndimage.convolve(u, kernel, mode="wrap"), atol=0.003)
 
 
-@pytest.mark.parametrize(
-    "kernel", [kernels.disk(2), kernels.gaussian(25, 1.6), np.array([[2, -1]])]
-)
+@pytest.mark.parametrize("kernel", [psf.disk(2), psf.gaussian(25, 1.6), np.array([[2, -1]])])
 def test_other_kernels_have_no_taps(kernel):
     assert separable_taps(kernel, 4) is None

@@ -11,7 +11,7 @@ import pytest
 import tifffile
 from PIL import Image
 
-from minsurf_cli.report import page, pictures
+from minsurf_cli.report.html import page, pictures
 
 
 def page_data(folder):

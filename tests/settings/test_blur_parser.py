@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from minsurf_cli.errors import SettingError
 from minsurf_cli.settings.blur import BlurFormula
-from minsurf_cli.settings.declared import SETTINGS
+from minsurf_cli.settings.schema import SETTINGS
 
 parse = SETTINGS["blur"].parse
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=100)

@@ -7,13 +7,13 @@ import pytest
 from minsurf_cli import restore
 from minsurf_cli.errors import Cancelled
 from minsurf_cli.model.energy import energy
-from minsurf_cli.model.kernels import disk, gaussian, motion
 from minsurf_cli.model.problem import Problem
-from minsurf_cli.restoration.settle import choose_backend
+from minsurf_cli.model.psf import disk, gaussian, motion
+from minsurf_cli.pipeline.resolve import choose_backend
+from minsurf_cli.resources import Resources
 from minsurf_cli.solvers.loop import run
-from minsurf_cli.solvers.methods import make_solver
+from minsurf_cli.solvers.select import make_solver
 from minsurf_cli.solvers.stopping import DriftRule, GapRule, PaperRule
-from minsurf_cli.solvers.workers import Workers
 
 
 @pytest.fixture
@@ -21,8 +21,8 @@ def noisy(photo):
     return photo(40, 50) + np.random.default_rng(0).normal(0, 15, (40, 50))
 
 
-def pdm(problem, workers=None):
-    return make_solver(problem, "pdm", choose_backend("auto"), workers or Workers())
+def pdm(problem, resources=None):
+    return make_solver(problem, "pdm", choose_backend("auto"), resources or Resources())
 
 
 def test_the_paper_rule_fires_at_the_first_small_step_after_the_first(noisy):
@@ -81,13 +81,13 @@ def test_a_diverging_step_is_an_error(noisy):
 
 def test_cancelling_stops_a_solve(noisy):
     cancel = Event()
-    solver = pdm(Problem(noisy[None], 0.08, 0.01), Workers(2, cancel))
+    solver = pdm(Problem(noisy[None], 0.08, 0.01), Resources(2, cancel))
     cancel.set()
     with pytest.raises(Cancelled):
         solver.advance(8)
 
 
 def test_workers_keep_the_order_and_pass_on_errors():
-    assert Workers(4).map(lambda n: n * n, range(50)) == [n * n for n in range(50)]
+    assert Resources(4).map(lambda n: n * n, range(50)) == [n * n for n in range(50)]
     with pytest.raises(ZeroDivisionError):
-        Workers(4).map(lambda n: 1 / (n - 30), range(50))
+        Resources(4).map(lambda n: 1 / (n - 30), range(50))

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from minsurf_cli.model.blur import fast_size
-from minsurf_cli.model.kernels import gaussian
+from minsurf_cli.evaluation.metrics import ssim_map
+from minsurf_cli.model.convolution import fast_size
 from minsurf_cli.model.problem import Problem
-from minsurf_cli.restoration.metrics import ssim_map
-from minsurf_cli.solvers.methods import make_solver
-from minsurf_cli.solvers.workers import Workers
+from minsurf_cli.model.psf import gaussian
+from minsurf_cli.resources import Resources
+from minsurf_cli.solvers.select import make_solver
 
 pytestmark = pytest.mark.usefixtures("compiled")
 
@@ -29,7 +29,7 @@ def random_problem(shape, kernel, periodic, masked=False, dtype=np.float32):
 
 
 def advanced(problem, backend, threads=1, counts=(3, 8, 10)):
-    solver = make_solver(problem, "pdm", backend, Workers(threads))
+    solver = make_solver(problem, "pdm", backend, Resources(threads))
     for count in counts:
         solver.advance(count)
     return solver

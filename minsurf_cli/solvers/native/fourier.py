@@ -9,7 +9,7 @@ import numpy as np
 from numpy.fft import fft, ifft, irfft, rfft
 
 from minsurf_cli.arrays import Array
-from minsurf_cli.model.blur import Shape, fast_grid
+from minsurf_cli.model.convolution import Shape, fast_grid
 from minsurf_cli.solvers.native import _kernels
 from minsurf_cli.solvers.native._kernels import LANES
 from minsurf_cli.solvers.native.blocks import aligned_zeros

@@ -5,11 +5,11 @@ import numpy as np
 from minsurf_cli.arrays import EVERYWHERE, Array, Window
 from minsurf_cli.model.energy import error_bound
 from minsurf_cli.model.problem import Problem
+from minsurf_cli.resources import Resources
 from minsurf_cli.solvers.base import Measure
 from minsurf_cli.solvers.native import _kernels, blocks
 from minsurf_cli.solvers.native.blocks import Block
-from minsurf_cli.solvers.pdm_local import LocalScheme
-from minsurf_cli.solvers.workers import Workers
+from minsurf_cli.solvers.pdm.local import LocalScheme
 
 _ROW_BYTES = 48_000  # so that the rows under one sweep stay in a 512 KB cache
 _LEAST_SAMPLES = 32_768  # a smaller block is not worth waking a thread for
@@ -17,8 +17,8 @@ _MOST_SAMPLES = 2_000_000  # a larger one would keep Ctrl-C waiting
 
 
 class NativeLocalPdm(LocalScheme):
-    def __init__(self, problem: Problem, workers: Workers, taps: Array | None) -> None:
-        super().__init__(problem, workers, taps)
+    def __init__(self, problem: Problem, resources: Resources, taps: Array | None) -> None:
+        super().__init__(problem, resources, taps)
         dtype, channels = problem.f.dtype, len(problem.f)
         self._taps = None if taps is None else taps.astype(dtype)
         # An error at a block's edge moves this far in an iteration, and a measure sees as far.
@@ -33,7 +33,7 @@ class NativeLocalPdm(LocalScheme):
         self._wraps = problem.periodic and len(columns) == 1
         if self._wraps:  # The kernel joins the ends of a whole row by itself.
             columns = [blocks.Extent(slice(0, width), 0, 0)]
-        threads = max(1, min(workers.threads, problem.f.size // _LEAST_SAMPLES))
+        threads = max(1, min(resources.threads, problem.f.size // _LEAST_SAMPLES))
         down = threads * -(-problem.f.size // (len(columns) * threads * _MOST_SAMPLES))
         rows = blocks.cut_axis(height, down, rim, problem.periodic)
 
@@ -42,7 +42,7 @@ class NativeLocalPdm(LocalScheme):
         self._blocks = [block for row in self._rows for block in row]
         self._u, self._f = slice(channels), slice(3 * channels, 4 * channels)
         start, observed = problem.start, problem.observed
-        workers.map(lambda block: self._load(block, start, observed), self._blocks)
+        resources.map(lambda block: self._load(block, start, observed), self._blocks)
         self._rims_last = 0  # iterations before the rims must be copied
         self._copy_rims()
 
@@ -59,7 +59,7 @@ class NativeLocalPdm(LocalScheme):
 
     def image(self) -> Array:
         u = np.empty((len(self.problem.f), *self.problem.shape), self.problem.f.dtype)
-        self.workers.map(lambda b: np.copyto(u[:, *b.owned], b.inner(self._u)), self._blocks)
+        self.resources.map(lambda b: np.copyto(u[:, *b.owned], b.inner(self._u)), self._blocks)
         return u
 
     def energy(self, window: Window = EVERYWHERE) -> float:
@@ -76,14 +76,14 @@ class NativeLocalPdm(LocalScheme):
             np.copyto(block.inner(self._f), np.nan, where=~observed[block.owned])
 
     def _sweep(self, steps: Array) -> None:
-        self.workers.map(lambda block: _kernels.sweep(self._describe(block), steps), self._blocks)
+        self.resources.map(lambda block: _kernels.sweep(self._describe(block), steps), self._blocks)
         self.iterations += len(steps)
         self._rims_last -= len(steps)
 
     def _copy_rims(self) -> None:
         if len(self._columns) > 1:
-            self.workers.map(blocks.copy_rims_across, self._rows)
-        self.workers.map(blocks.copy_rims_down, self._columns)
+            self.resources.map(blocks.copy_rims_across, self._rows)
+        self.resources.map(blocks.copy_rims_down, self._columns)
         self._rims_last = self._depth
 
     def _describe(self, block: Block) -> "_kernels._Block":
@@ -105,6 +105,6 @@ class NativeLocalPdm(LocalScheme):
                     self._describe(block), (top, bottom), (left, right), out[: bottom - top]
                 )
 
-        self.workers.map(measure, range(len(self._blocks)))
+        self.resources.map(measure, range(len(self._blocks)))
         energy, gap = sums.sum(axis=(0, 1)).tolist()
         return energy, gap

@@ -1,20 +1,20 @@
 """The spectral scheme on the compiled kernels, in pieces that fit the cache."""
 
 from minsurf_cli.model.problem import Problem
+from minsurf_cli.resources import Resources
 from minsurf_cli.solvers.native import _kernels
 from minsurf_cli.solvers.native._kernels import LANES
 from minsurf_cli.solvers.native.fourier import make_fourier
-from minsurf_cli.solvers.pdm_spectral import SpectralPdm
-from minsurf_cli.solvers.workers import Workers
+from minsurf_cli.solvers.pdm.spectral import SpectralPdm
 from minsurf_cli.spans import split
 
 _PIECE_SAMPLES = 65_536
 
 
 class NativeSpectralPdm(SpectralPdm):
-    def __init__(self, problem: Problem, workers: Workers) -> None:
+    def __init__(self, problem: Problem, resources: Resources) -> None:
         self._fourier = fourier = make_fourier(problem.blur.grid, problem.f.dtype)
-        super().__init__(problem, workers)
+        super().__init__(problem, resources)
         self._spectra = [fourier.new_spectrum() for _ in self.u]
         if self.is_split:
             self._s_spectra = [fourier.new_spectrum() for _ in self.u]
@@ -24,14 +24,14 @@ class NativeSpectralPdm(SpectralPdm):
         self._rows, self._columns = (_in_lanes(n, pieces) for n in problem.blur.spectrum.shape)
 
     def primal_step(self, rho: float) -> None:
-        self.workers.map(self._transform_rows, self._rows)
-        self.workers.map(self._solve_columns, self._columns)
-        self.workers.map(lambda rows: self._restore_rows(rows, rho), self._rows)
+        self.resources.map(self._transform_rows, self._rows)
+        self.resources.map(self._solve_columns, self._columns)
+        self.resources.map(lambda rows: self._restore_rows(rows, rho), self._rows)
 
     def dual_step(self, next_sigma: float, rho: float) -> None:
         problem = self.problem
         rest = problem.shape, problem.periodic, problem.alpha, self.sigma, next_sigma, rho
-        self.workers.map(
+        self.resources.map(
             lambda rows: _kernels.dual_step(self.u, self.z, self.q, (rows.start, rows.stop), *rest),
             self._rows,
         )

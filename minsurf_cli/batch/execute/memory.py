@@ -1,0 +1,60 @@
+"""How a task fits in memory, decided from headers before any pixel is read.
+
+The answer depends on the budget alone, never on what else is running: it decides whether an image
+is tiled, and the bytes of a result must be the same at any `--jobs`.
+"""
+
+import math
+from dataclasses import dataclass
+
+from minsurf_cli.arrays import Array
+from minsurf_cli.batch.execute.host import BASE_MEMORY, megabytes
+from minsurf_cli.batch.task import Task
+from minsurf_cli.errors import InputError
+from minsurf_cli.files.images import inspect_image
+from minsurf_cli.pipeline.tiles import memory_needed
+
+_FLOAT_BYTES = 4
+
+
+@dataclass(frozen=True)
+class Footprint:
+    total: int  # what it is expected to take
+    working: int  # the most that the restoration may take
+    spooled: bool  # whether the rasters are kept on disk
+
+
+def fit(task: Task, kernel: Array | None, allowance: int) -> Footprint:
+    """All in memory if that fits; else tiled, with the rasters on disk if they would crowd it."""
+    settings = task.settings
+    image = inspect_image(task.sources["image"], task.max_pixels, settings.format, settings.dtype)
+    headers = [image] + [
+        inspect_image(task.sources[role], task.max_pixels)
+        for role in ("mask", "reference")
+        if role in task.sources
+    ]
+    # Floats may hold NaN, which counts as missing.
+    masked = "mask" in task.sources or image.dtype.kind == "f"
+    needs = [memory_needed(shape, settings, kernel, masked) for shape in set(image.shapes)]
+    untiled, least = max(need[0] for need in needs), max(need[1] for need in needs)
+
+    sizes = [math.prod(shape) * _FLOAT_BYTES for shape in image.shapes]
+    degraded = sum(sizes) if task.command != "restore" else 0
+    scored = max(sizes) if task.command == "evaluate" or "reference" in task.sources else 0
+    in_memory = sum(header.bytes_in_memory for header in headers) + degraded + scored
+    spooled = max(header.bytes_spooled for header in headers)
+
+    # In order of speed. Tiles in memory are worth it only if they get half of it.
+    for rasters, working, on_disk in (
+        (in_memory, untiled, False),
+        (spooled, untiled, True),
+        (in_memory, max(least, in_memory), False),
+        (spooled, least, True),
+    ):
+        if rasters + working <= allowance:
+            return Footprint(min(rasters + untiled, allowance), allowance - rasters, on_disk)
+    needed = megabytes(BASE_MEMORY + spooled + least)
+    raise InputError(
+        f"it needs {needed} of memory, and the budget is {megabytes(BASE_MEMORY + allowance)}: "
+        f"pass --max-memory {needed} or more"
+    )

@@ -1,0 +1,1 @@
+"""From inputs and settings to tasks. No pixel is read here."""

@@ -1,0 +1,78 @@
+"""Everything that a job reads, and so must never write."""
+
+import os
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+
+from minsurf_cli.batch.diskmap import DiskMap
+from minsurf_cli.batch.job import Job
+from minsurf_cli.batch.names import STATE_FOLDER
+from minsurf_cli.batch.plan.listing import Listing
+from minsurf_cli.batch.plan.walk import Source
+from minsurf_cli.errors import SettingError
+
+
+class Inputs:
+    def __init__(self, job: Job) -> None:
+        self._job = job
+        skipping = None if job.file_name else job.folder
+        self.images = Listing(_without_output_folder(job), skipping)
+        paired = {job.options.reference, *(run.mask for run in job.sweep.settings)}
+        self._partners = {path: Listing([Source.of(path)], skipping) for path in paired if path}
+
+    def partner(self, given: Path, image: str) -> Path | None:
+        """The mask or reference for `image`, from the file or folder that a setting gives."""
+        return self._partners[given].partner(image)
+
+    def include(self, path: Path) -> bool:
+        """Whether `path` is an input under any name: a link, a hard link or another case."""
+        identity = _identity(path)
+        return identity is not None and identity in self._identities
+
+    @cached_property
+    def surround_output(self) -> bool:
+        """Whether the output folder lies in a searched one, whose other files are the user's."""
+        folder = Path(os.path.realpath(self._job.folder))
+        return not self._job.file_name and any(
+            not source.file and source.reaches(folder)
+            for listing in (self.images, *self._partners.values())
+            for source in listing.sources
+        )
+
+    @cached_property
+    def _identities(self) -> DiskMap:
+        """Built only once a file is about to be replaced, since it takes a look at every input."""
+        identities = DiskMap()
+        for identity in filter(None, map(_identity, self._paths())):
+            identities[identity] = True
+        return identities
+
+    def _paths(self) -> Iterator[Path]:
+        for listing in (self.images, *self._partners.values()):
+            yield from (path for _, path in listing)
+        yield from (run.blur for run in self._job.sweep.settings if isinstance(run.blur, Path))
+        if self._job.config_path:
+            yield self._job.config_path
+
+
+def _identity(path: Path) -> str | None:
+    try:
+        status = os.stat(path)
+    except OSError:
+        return None
+    return f"{status.st_dev}:{status.st_ino}"
+
+
+def _without_output_folder(job: Job) -> list[Source]:
+    """`photos/*` takes in `photos/out` from the second run on, which is no reason to refuse."""
+    if job.file_name:
+        return job.sources
+    out = _identity(job.folder)
+    others = [s for s in job.sources if s.file or s.pattern or _identity(s.root) != out]
+    if others != job.sources and not (others and (job.folder / STATE_FOLDER).is_dir()):
+        raise SettingError(
+            f"{job.folder} is both an input and the output, and an input is never overwritten: "
+            f"choose another folder, such as -o {job.folder / 'restored'}"
+        )
+    return others

@@ -1,0 +1,142 @@
+"""Tasks, made one at a time from the list of inputs, each with an output name of its own."""
+
+import os
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain, count, islice
+from pathlib import Path
+
+from minsurf_cli.batch.diskmap import DiskMap
+from minsurf_cli.batch.job import Job
+from minsurf_cli.batch.names import STATE_FOLDER, fold, folder_name
+from minsurf_cli.batch.plan.inputs import Inputs
+from minsurf_cli.batch.plan.listing import is_image
+from minsurf_cli.batch.plan.sweep import Run
+from minsurf_cli.batch.task import Task
+from minsurf_cli.errors import InputError, MinsurfError, SettingError
+from minsurf_cli.files.images import output_suffix
+
+NOT_IMAGES = "not images"
+HIDDEN = "hidden folders"
+UNMATCHED = "matched no case"
+
+
+class Plan:
+    """Raises SettingError if there is nothing to do. It can be iterated once."""
+
+    def __init__(self, job: Job, inputs: Inputs) -> None:
+        self._job = job
+        self._inputs = inputs
+        self._claimed = DiskMap()
+        self._positions = count()
+        self.overestimate = 0  # tasks in `estimate` whose file turned out not to be an image
+        self.skipped: Counter[str] = Counter()
+        self._tasks = self._generate()
+        self._ahead = list(islice(self._tasks, 2))
+        self._check()
+        self.first = self._ahead[0]
+
+    def __iter__(self) -> Iterator[Task]:
+        return chain(self._ahead, self._tasks)
+
+    def estimate(self) -> int:
+        """How many tasks there are, going by the names alone."""
+        return sum(len(self._job.sweep.runs(name)) for name, _ in self._inputs.images)
+
+    def _check(self) -> None:
+        job = self._job
+        if not self._ahead and self.skipped[UNMATCHED]:
+            raise SettingError(
+                f"none of the {self.skipped[UNMATCHED]} images matches a case: rename them, or "
+                f"change `match` ({', '.join(dict.fromkeys(job.sweep.patterns))[:200]})"
+            )
+        if not self._ahead:
+            given = ", ".join(map(str, job.config.inputs[:3]))
+            raise SettingError(f"no images found in {given}: check the path")
+        if job.file_name and len(self._ahead) > 1:
+            many = "runs" if self._ahead[0].image == self._ahead[1].image else "images"
+            raise SettingError(
+                f"{job.file_name} names one image, but there are several {many}: give -o a folder"
+            )
+
+    def _generate(self) -> Iterator[Task]:
+        for name, path in self._inputs.images:
+            runs = self._job.sweep.runs(name)
+            if name.endswith("/") and path.name.startswith("."):
+                self.skipped[HIDDEN] += not path.name.startswith(STATE_FOLDER)
+                self.overestimate += len(runs)
+            elif name.endswith("/"):
+                task = self._task(name, path, Run(self._job.sweep.settings[0], ""))
+                yield replace(task, fault=f"cannot list the folder {path}: check its permissions")
+            elif not is_image(name, path):
+                self.skipped[NOT_IMAGES] += 1
+                self.overestimate += len(runs)
+            elif not runs:
+                self.skipped[UNMATCHED] += 1
+            else:
+                yield from (self._complete(self._task(name, path, run)) for run in runs)
+
+    def _task(self, name: str, path: Path, run: Run) -> Task:
+        return Task(
+            command=self._job.command,
+            position=next(self._positions),
+            image=name,
+            run=run.label,
+            output="",
+            settings=run.settings,
+            sources={"image": path},
+            max_pixels=self._job.options.max_pixels,
+            history=self._job.options.history,
+        )
+
+    def _complete(self, task: Task) -> Task:
+        try:
+            return replace(self._with_partners(task), output=self._output_name(task))
+        except MinsurfError as error:
+            return replace(task, fault=str(error))
+
+    def _with_partners(self, task: Task) -> Task:
+        blur, mask, reference = task.settings.blur, task.settings.mask, self._job.options.reference
+        sources = {
+            "psf": blur.absolute() if isinstance(blur, Path) else None,
+            "mask": mask and self._inputs.partner(mask, task.image),
+            "reference": reference and self._inputs.partner(reference, task.image),
+        }
+        wanted = f"{os.path.splitext(task.image)[0]}.*"
+        if mask and not sources["mask"]:
+            raise InputError(f"{mask} has no mask for it: add {wanted}")
+        unscored = reference and not sources["reference"]
+        return replace(
+            task,
+            sources=task.sources | {role: path for role, path in sources.items() if path},
+            notes=(f"not scored: the reference folder has no {wanted}",) if unscored else (),
+        )
+
+    def _output_name(self, task: Task) -> str:
+        """`a.jpg` becomes `a.png`; or `a.jpg.png` if that is taken; or else gets a number."""
+        if self._job.file_name:
+            return self._job.file_name
+        suffix = output_suffix(task.sources["image"], task.settings.format, task.settings.dtype)
+        folder = f"{folder_name(task.run)}/" if task.run else ""
+        name = next(
+            folder + name
+            for name in _candidates(task.image, suffix)
+            if fold(folder + name) not in self._claimed and not self._is_anothers(name, task.image)
+        )
+        self._claimed[fold(name)] = True
+        return name
+
+    def _is_anothers(self, name: str, image: str) -> bool:
+        """An input has the first claim on its own name, wherever it comes in the order."""
+        return name != image and any(
+            fold(other) == fold(name) for other, _ in self._inputs.images.namesakes(name)
+        )
+
+
+def _candidates(image: str, suffix: str) -> Iterator[str]:
+    stem, own_suffix = os.path.splitext(image)
+    yield stem + suffix
+    if own_suffix != suffix:
+        yield (stem := image) + suffix
+    yield from (f"{stem}~{number}{suffix}" for number in count(2))

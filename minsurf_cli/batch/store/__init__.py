@@ -1,0 +1,1 @@
+"""What a job keeps: its images, its table, and the ledger that says who wrote them."""

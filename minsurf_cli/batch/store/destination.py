@@ -1,0 +1,168 @@
+"""Where a job writes. Every file is staged, checked, recorded, and only then given its name."""
+
+import errno
+import os
+import shutil
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from minsurf_cli.batch.fingerprint import digest
+from minsurf_cli.batch.job import Job, Warn
+from minsurf_cli.batch.names import STATE_FOLDER, short_hash, staged_path
+from minsurf_cli.batch.plan.inputs import Inputs
+from minsurf_cli.batch.store.ledger import LEDGER_NAME, Entry, Ledger
+from minsurf_cli.errors import InputError, SettingError
+from minsurf_cli.files.atomic import atomic_path
+from minsurf_cli.files.images import looks_like_image
+
+# A lone output has no folder to keep a ledger in, so it carries its digest as an attribute.
+_MARK = "user.minsurf.sha256"
+
+
+class Destination:
+    def __init__(self, job: Job, inputs: Inputs, state: Path, staging: Path) -> None:
+        self.folder = job.folder
+        self.staging = staging
+        self.ledger = Ledger(state)
+        self._job = job
+        self._inputs = inputs
+
+    def owns(self, name: str) -> bool:
+        """Whether minsurf wrote the file, and nobody has changed it since."""
+        path = self.folder / name
+        known = {entry["sha256"] for entry in self.ledger.entries(name)} | {_read_mark(path)}
+        if not any(known) or path.is_symlink() or not path.is_file():
+            return False
+        return os.access(path, os.R_OK) and digest(path) in known
+
+    def check(self, name: str, ours: bool = False) -> None:
+        """Raise InputError unless `name` is free, or holds a file that may be replaced.
+
+        `ours` vouches for a file that has no digest on record.
+        """
+        path = self.folder / name
+        if not os.path.lexists(path):
+            return
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} is not a plain file: move it, or choose another output")
+        if self._inputs.include(path):
+            raise InputError(
+                f"{path} is an input, and an input is never overwritten: choose another output"
+            )
+        if ours or self.owns(name):
+            return
+        if self._inputs.surround_output and looks_like_image(path):
+            raise InputError(
+                f"{path} lies among the inputs and is not as minsurf wrote it, so it is never "
+                "overwritten: move it, or choose another output"
+            )
+        if not self._job.options.overwrite:
+            raise InputError(
+                f"{path} exists, and minsurf did not write it or it has changed since: "
+                "move it, or pass --overwrite"
+            )
+
+    def publish(self, staged: Path, entry: Entry, checked: bool = False) -> None:
+        """Give the finished file `staged` its name."""
+        path = self.folder / entry["path"]
+        try:
+            if not checked:
+                self.check(entry["path"])
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self.ledger.record(entry)
+            if self._job.file_name:
+                _write_mark(staged, path.name, entry["sha256"])
+            _move(staged, path)
+        finally:
+            staged.unlink(missing_ok=True)
+
+    def write(self, name: str, lines: Iterable[str], checked: bool = False) -> None:
+        staged = staged_path(self.staging)
+        with open(staged, "w", encoding="utf-8", newline="") as stream:
+            stream.writelines(lines)
+        self.publish(staged, {"path": name, "sha256": digest(staged)}, checked)
+
+    def discard(self, name: str) -> None:
+        """Remove what an earlier run left, if it is ours."""
+        if self.owns(name) and not self._inputs.include(self.folder / name):
+            (self.folder / name).unlink()
+
+
+@contextmanager
+def open_destination(job: Job, inputs: Inputs, warn: Warn) -> Iterator[Destination]:
+    """Lock the output. If nothing comes to be written, nothing is left behind."""
+    lone = job.file_name
+    state = job.folder / (f"{STATE_FOLDER}-{short_hash(lone)}" if lone else STATE_FOLDER)
+    created = [folder for folder in state.parents if not os.path.lexists(folder)]
+    with _locked(state, job.folder / (lone or ""), warn):
+        staging = state / "partial"
+        try:
+            shutil.rmtree(staging, ignore_errors=True)
+            staging.mkdir(exist_ok=True)
+            yield Destination(job, inputs, state, staging)
+        finally:
+            keep = not lone and (state / LEDGER_NAME).exists()
+            shutil.rmtree(staging if keep else state, ignore_errors=True)
+            with suppress(OSError):
+                for folder in created:
+                    folder.rmdir()
+
+
+@contextmanager
+def _locked(state: Path, out: Path, warn: Warn) -> Iterator[None]:
+    """The system drops the lock when its process ends, however it ends."""
+    try:
+        state.mkdir(parents=True, exist_ok=True)
+        descriptor = os.open(state / "lock", os.O_RDWR | os.O_CREAT, 0o666)
+    except OSError as error:
+        raise SettingError(f"cannot write {out}: {error.strerror}; choose another output") from None
+    try:
+        try:
+            _lock(descriptor)
+        except OSError as error:
+            if error.errno in (errno.EAGAIN, errno.EACCES):
+                raise SettingError(
+                    f"{out} is in use by another run of minsurf: wait, or choose another output"
+                ) from None
+            warn(f"cannot lock {out} ({error.strerror}): start no second run into it")
+        yield
+    finally:
+        os.close(descriptor)
+
+
+def _lock(descriptor: int) -> None:
+    if sys.platform == "win32":
+        import msvcrt
+
+        msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+    else:
+        import fcntl
+
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+
+def _move(staged: Path, path: Path) -> None:
+    try:
+        os.replace(staged, path)
+    except OSError as error:
+        if error.errno != errno.EXDEV:  # as when a link or --csv leads to another disk
+            raise
+        with atomic_path(path) as temporary:
+            shutil.copy2(staged, temporary)
+
+
+def _write_mark(path: Path, name: str, sha256: str) -> None:
+    # Where attributes are not kept, the next run asks for --overwrite.
+    with suppress(AttributeError, OSError):
+        os.setxattr(path, _MARK, os.fsencode(f"{name}/{sha256}"))
+
+
+def _read_mark(path: Path) -> str | None:
+    """A copy under another name is the user's, though it may have kept the attribute."""
+    try:
+        name, _, sha256 = os.fsdecode(os.getxattr(path, _MARK)).rpartition("/")
+    except (AttributeError, OSError):
+        return None
+    return sha256 if name == path.name else None

@@ -1,0 +1,92 @@
+"""The pictures and the history behind the rows of a finished run."""
+
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from minsurf_cli.arrays import Array, Raster
+from minsurf_cli.batch.execute.scene import Scene
+from minsurf_cli.batch.fingerprint import digest, unchanged
+from minsurf_cli.batch.names import STATE_FOLDER
+from minsurf_cli.batch.store.ledger import Entry, Ledger
+from minsurf_cli.batch.task import Task
+from minsurf_cli.errors import InputError
+from minsurf_cli.files.images import read_image
+from minsurf_cli.files.spool import in_memory
+from minsurf_cli.resources import Resources
+from minsurf_cli.settings.schema import SETTINGS, RunSettings
+
+
+class Point(NamedTuple):
+    iteration: int
+    time_s: float
+    energy: float
+    error_bound: float | None
+
+
+class FinishedRun:
+    """Rows are those of results.csv. Pictures are a file's first plane, (H, W, C) on 0-255."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._ledger = Ledger(folder / STATE_FOLDER)
+
+    def observed(self, row: Mapping[str, str]) -> Array:
+        """What the solver was given. Raises InputError if a file has gone or changed."""
+        entry = self._entry(row)
+        sources = {role: s for role, s in entry["sources"].items() if role != "reference"}
+        for source in sources.values():
+            if not unchanged(Path(source["path"]), source):
+                raise InputError(f"{source['path']} has gone or changed since the run")
+        task = _task(entry, {role: Path(source["path"]) for role, source in sources.items()})
+        scene = Scene(task, in_memory, Resources())
+        # The output of `degrade` is the degraded picture, so it is shown beside the clean one.
+        pixels = scene.clean[0].pixels if task.command == "degrade" else scene.observe(0).pixels
+        return _on_grey_scale(pixels, scene.data_ranges[0])
+
+    def restored(self, row: Mapping[str, str]) -> Array:
+        entry = self._entry(row)
+        path = self._folder / entry["path"]
+        if not path.is_file() or digest(path) != entry["sha256"]:
+            raise InputError(f"{path} has gone or changed since the run")
+        return _on_grey_scale(read_image(path, sys.maxsize).planes[0].pixels, entry["white"])
+
+    def history(self, row: Mapping[str, str]) -> list[Point]:
+        """Empty unless the run recorded one."""
+        try:
+            return [Point(*point) for point in self._entry(row).get("history") or []]
+        except InputError:
+            return []
+
+    def _entry(self, row: Mapping[str, str]) -> Entry:
+        for entry in self._ledger.entries(row.get("output") or ""):
+            if "request" in entry:
+                return entry
+        raise InputError(f"{self._ledger.path} has no record of {row.get('image')}")
+
+
+def _task(entry: Entry, sources: dict[str, Path]) -> Task:
+    request = entry["request"]
+    given = {
+        SETTINGS[name].attribute: SETTINGS[name].parse(value)
+        for name, value in request["settings"].items()
+        if name in SETTINGS
+    }
+    return Task(
+        command=request["command"],
+        position=0,
+        image=request["image"],
+        run=request["run"],
+        output=entry["path"],
+        settings=RunSettings(**given),
+        sources=sources,
+        max_pixels=sys.maxsize,
+        history=False,
+    )
+
+
+def _on_grey_scale(pixels: Raster, white: float) -> Array:
+    return np.multiply(pixels[:, :], 255 / white, dtype=np.float32)

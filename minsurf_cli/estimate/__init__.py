@@ -1,0 +1,1 @@
+"""What is measured from the degraded image itself: its scale, its noise and the weight λ."""

@@ -1,0 +1,113 @@
+"""Stein's unbiased estimate of the error at any λ, from the degraded patches alone.
+
+    risk = ‖Ku(f) − f‖² + 2·⟨n, Ku(f + εn) − Ku(f)⟩ / ε + a constant
+
+over the known pixels, for a probe n that is drawn like the noise. The patches and their nudged
+twins lie in one periodic mosaic, so that both meet the same steps and the same surroundings.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from minsurf_cli.arrays import Array
+from minsurf_cli.estimate.sample import Patches
+from minsurf_cli.model import colour
+from minsurf_cli.model.convolution import Convolution, fast_size
+from minsurf_cli.resources import Resources
+from minsurf_cli.settings.schema import RunSettings
+from minsurf_cli.solvers.base import Solver
+from minsurf_cli.solvers.select import make_solver
+from minsurf_cli.solvers.solve import pose
+
+_PIXELS, _SAMPLES, _SAMPLES_WITH_BLUR = 100_000, 200_000, 110_000
+_NUDGE = 0.02  # ε
+_RIM = 2  # pixels of each patch that feel its seam, and are not counted
+# Strides of the solver from a cold start and from a warm one. The minimum of the risk settles
+# long before the image does.
+_STRIDES_TO_DENOISE, _STRIDES_OTHERWISE = (3, 2), (5, 3)
+
+
+def affordable(patches: Patches, kernel: Array | None) -> int:
+    """How many of `patches` to solve, for a mosaic that takes little time and memory."""
+    channels, count, height, width = patches.values.shape
+    samples = _SAMPLES if kernel is None else _SAMPLES_WITH_BLUR
+    fitting = min(_PIXELS, samples // channels) // math.prod(_cell((height, width), kernel))
+    # A size with small factors lays out in rows, and is quick to transform.
+    return max(n for n in range(1, max(1, min(count, fitting)) + 1) if fast_size(n) == n)
+
+
+class Risk:
+    """A function of λ, for patches whose noise has level 1."""
+
+    def __init__(
+        self,
+        patches: Patches,
+        probe: Array,
+        kernel: Array | None,
+        settled: RunSettings,
+        resources: Resources,
+    ) -> None:
+        self._kernel, self._resources = kernel, resources
+        self._settled = replace(settled, boundary="periodic")
+        # Without their means, patches meet at lower steps.
+        f = _mosaic(patches.values - patches.values.mean((2, 3), keepdims=True), kernel, "edge")
+        self._probe = _mosaic(probe, kernel)
+        self._twins = np.concatenate([f, f + _NUDGE * self._probe], axis=2)
+        known = _mosaic(patches.known, kernel)
+        self._missing = None if known.all() else np.tile(~known, 2)
+        self._counted = _mosaic(_without_rim(patches.known), kernel)
+        self._blur = None if kernel is None else Convolution(kernel, self._twins.shape[1:], f.dtype)
+        self._solvers: list[Solver] = []
+        self.swing = 1.0  # mean |u| over mean |f| in the last solve: ringing raises it, focus not
+
+    def __call__(self, lam: float) -> float:
+        u = self._solved(lam)
+        self.swing = float(np.abs(u).mean() / np.abs(self._twins).mean())
+        plain, nudged = np.split(self._blur(u) if self._blur else u, 2, axis=2)
+        residual = plain - self._twins[..., : plain.shape[2]]
+        terms = np.square(residual) + 2 / _NUDGE * self._probe * (nudged - plain)
+        return float((terms * self._counted).sum(dtype=np.float64))
+
+    def _solved(self, lam: float) -> Array:
+        settled, warm = replace(self._settled, lam=lam), bool(self._solvers)
+        for solver in self._solvers:
+            solver.reweigh(lam)
+        if not warm:
+            for channels in colour.surfaces(len(self._twins), settled.color):
+                problem = pose(self._twins[channels], self._missing, self._kernel, settled)
+                self._solvers.append(make_solver(problem, "pdm", settled.backend, self._resources))
+        for solver in self._solvers:
+            strides = _STRIDES_TO_DENOISE if solver.problem.is_denoising else _STRIDES_OTHERWISE
+            solver.advance(strides[warm] * solver.stride)
+        return np.concatenate(
+            [colour.from_surface(solver.image(), settled.color) for solver in self._solvers]
+        )
+
+
+def _cell(shape: tuple[int, int], kernel: Array | None) -> tuple[int, ...]:
+    """A patch with a gap round it that the blur cannot cross."""
+    if kernel is None:
+        return shape
+    return tuple(fast_size(a + b - 1) for a, b in zip(shape, kernel.shape, strict=True))
+
+
+def _mosaic(patches: Array, kernel: Array | None, fill: str = "constant") -> Array:
+    """(..., count, height, width) patches as one image."""
+    *lead, count, height, width = patches.shape
+    if kernel is not None:
+        gaps = np.subtract(_cell((height, width), kernel), (height, width))
+        margins = [(0, 0)] * (patches.ndim - 2) + [(gap // 2, gap - gap // 2) for gap in gaps]
+        patches = np.pad(patches, margins, fill)  # type: ignore[call-overload]
+    # A thin patch is all seam along its length, so it lies next to nothing but itself.
+    rows = 1 if height < width // 4 else max(n for n in range(1, 7) if count % n == 0)
+    height, width = patches.shape[-2:]
+    grid = patches.reshape(*lead, rows, -1, height, width).swapaxes(-2, -3)
+    return grid.reshape(*lead, rows * height, -1)
+
+
+def _without_rim(known: Array) -> Array:
+    down, across = (min(_RIM, size // 8) for size in known.shape[1:])
+    inner = known[:, down : known.shape[1] - down, across : known.shape[2] - across]
+    return np.pad(inner, [(0, 0), (down, down), (across, across)])

@@ -1,0 +1,1 @@
+"""Simulated degradation, and scores against a clean image."""

@@ -1,0 +1,1 @@
+"""The regression check: new results against a baseline."""

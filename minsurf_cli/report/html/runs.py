@@ -1,0 +1,79 @@
+"""How an image's runs relate: the settings that differ, and how fast each neared the minimum."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from minsurf_cli.batch.store.finished import FinishedRun, Point
+from minsurf_cli.report.results import Key, Result
+from minsurf_cli.settings.schema import SETTINGS
+
+# A value may hold a comma too, as in G(21,0.6).
+_NEXT_SETTING = re.compile(f",(?=(?:{'|'.join(SETTINGS)})=)")
+# These change how the minimiser is found or saved, not the energy that is minimised.
+_SOLVER_SETTINGS = {
+    "method",
+    "stop",
+    "accuracy",
+    "tol",
+    "max_iter",
+    "dt",
+    "backend",
+    "ssim_range",
+    "format",
+    "dtype",
+}
+_POINTS_IN_ALL = 20_000
+_POINTS_OF_ONE = (8, 100)
+
+
+def swept_settings(result: Result) -> dict[str, str]:
+    pairs = (part.partition("=") for part in _NEXT_SETTING.split(result.key[1]))
+    return {name: value for name, equals, value in pairs if equals}
+
+
+def convergence_curves(run: FinishedRun, results: Sequence[Result]) -> dict[Key, dict[str, Any]]:
+    """Energies compare only within one problem, so each curve says which it belongs to."""
+    problems = defaultdict(list)
+    for result in results:
+        problems[_problem(result)].append(result)
+    count = int(np.clip(_POINTS_IN_ALL // max(len(results), 1), *_POINTS_OF_ONE))
+    curves = {}
+    for number, rivals in enumerate(problems.values()):
+        histories = {rival.key: points for rival in rivals if (points := run.history(rival.cells))}
+        energies = (point.energy for points in histories.values() for point in points)
+        lowest = min(filter(math.isfinite, energies), default=0.0)
+        for key, points in histories.items():
+            curves[key] = {"problem": number} | _curve(points, lowest, count)
+    return curves
+
+
+def _problem(result: Result) -> tuple[object, ...]:
+    posed = [item for item in swept_settings(result).items() if item[0] not in _SOLVER_SETTINGS]
+    # With `auto`, equal requests may still have settled on different weights.
+    return result.key[0], result.cells.get("lambda"), result.cells.get("alpha"), *posed
+
+
+def _curve(points: Sequence[Point], lowest: float, count: int) -> dict[str, Any]:
+    times = [point.time_s for point in points]
+    # An over-relaxed step overshoots on purpose, so the raw energy would zigzag.
+    best = np.fmin.accumulate([point.energy for point in points])
+    return {
+        "excess": _thinned(times, (best - lowest) / (abs(lowest) or 1), count),
+        "bound": _thinned(times, (point.error_bound for point in points), count),
+    }
+
+
+def _thinned(times: list[float], values: Iterable[float | None], count: int) -> list[list[float]]:
+    """At most `count` of the points that logarithmic axes can show, evenly spread on them."""
+    points = [
+        (t, y) for t, y in zip(times, values, strict=True) if t > 0 and y and 0 < y < math.inf
+    ]
+    if len(points) > count:
+        places = np.unique(np.rint(np.geomspace(1, len(points), count)).astype(int))
+        points = [points[place - 1] for place in places]
+    return [[float(f"{number:.3g}") for number in point] for point in points]

@@ -1,1 +1,0 @@
-"""From stored pixels to restored ones: scale, colour, λ, tiles, metrics."""

@@ -1,0 +1,1 @@
+"""The primal-dual method: a local scheme, a spectral one, and their step sizes."""

@@ -1,0 +1,87 @@
+"""`pdm` where every step is local: no blur, or a small one applied directly."""
+
+import math
+
+import numpy as np
+
+from minsurf_cli.arrays import Array
+from minsurf_cli.model.differences import divergence, gradient, squared_length
+from minsurf_cli.model.problem import Problem
+from minsurf_cli.resources import Resources
+from minsurf_cli.solvers.base import Solver
+from minsurf_cli.solvers.pdm.steps import fixed_tau, least_theta, local_steps
+
+
+class LocalScheme(Solver):
+    """Over-relaxed Chambolle–Pock, with τσ ≤ 1/8 and ρ < 2:
+
+        ũ      = u + (τ div p − λτ KᵀM(Ku − f)) / (1 + θλτ)
+        (p̃, q̃) = project onto the unit ball (p + σ∇(2ũ − u), q + σ√α)
+        x     += ρ (x̃ − x)     for x = u, p, q
+
+    Without a blur θ = 1, or 0 at a missing pixel, and ũ is the exact proximal step. With one, it
+    is the proximal step in the metric 1/τ + θλ − λKᵀMK, which θ keeps above σ∇ᵀ∇.
+    """
+
+    stride = 8
+
+    def __init__(self, problem: Problem, resources: Resources, taps: Array | None) -> None:
+        super().__init__(problem, resources)
+        self._blur_taps = taps
+        self._tau = None if problem.is_denoising else fixed_tau(problem)
+        self._theta = self._suited_theta()
+
+    def reweigh(self, lam: float) -> None:
+        super().reweigh(lam)
+        self._theta = self._suited_theta()
+
+    def steps(self, count: int, land: bool) -> Array:
+        steps = local_steps(self.problem.lam, self._tau, self._theta, self.iterations, count)
+        if land:
+            steps[-1, 2] = 1
+        return steps
+
+    def _suited_theta(self) -> float:
+        if self._blur_taps is None or self._tau is None:
+            return 1.0
+        return least_theta(self._blur_taps, float(self.problem.lams.max()), self._tau)
+
+
+class LocalPdm(LocalScheme):
+    """The definition, in NumPy."""
+
+    def __init__(self, problem: Problem, resources: Resources, taps: Array | None) -> None:
+        super().__init__(problem, resources, taps)
+        self.u = problem.start.copy()
+        self.p = np.zeros((2, *self.u.shape), self.u.dtype)
+        self.q = np.zeros(problem.shape, self.u.dtype)
+
+    def step(self, land: bool) -> None:
+        problem = self.problem
+        tau, sigma, rho, theta = self.steps(1, land)[0].tolist()
+        step = (tau / (1 + theta * tau * problem.lams)).astype(self.u.dtype)
+        if problem.kernel is None and problem.missing is not None:
+            step = np.where(problem.missing, tau, step)
+        move = step * (divergence(self.p, problem.periodic) - problem.data_gradient(self.u))
+
+        p = gradient(sigma * (self.u + 2 * move), problem.periodic)
+        p += self.p
+        q = self.q + sigma * math.sqrt(problem.alpha)
+        scale = rho * shrink_to_ball(p, q)
+
+        self.u = self.u + rho * move
+        for old, new in (self.p, p), (self.q, q):
+            old *= 1 - rho
+            new *= scale
+            old += new
+
+    def image(self) -> Array:
+        return self.u
+
+    def dual(self) -> Array:
+        return self.p
+
+
+def shrink_to_ball(p: Array, q: Array | float) -> Array:
+    """The factor that projects each pixel's (p, q) onto the unit ball."""
+    return 1 / np.sqrt(np.maximum(squared_length(p) + q * q, 1))

@@ -1,0 +1,67 @@
+"""Step sizes for `pdm`. They follow from the problem, and scale with the image's contrast.
+
+Any positive constants here would converge. These took the fewest iterations over a spread of
+photographs, micrographs, kernels, masks and noise levels; the optimum is flat to a factor of two.
+"""
+
+import math
+
+import numpy as np
+
+from minsurf_cli.arrays import Array
+from minsurf_cli.model.problem import Problem
+from minsurf_cli.model.psf import rms_width
+
+RELAXATION = 1.9
+
+
+def fixed_tau(problem: Problem) -> float:
+    """The local scheme's step, where there is no strong convexity to take it from.
+
+    It grows with how far pixels have to go: far under a wide blur, and further where they are
+    missing together with their neighbours.
+    """
+    for_blur = 0 if problem.kernel is None else 1.2 * rms_width(problem.kernel)
+    for_holes = 0 if problem.missing is None else 2 + 4 * _buried_share(problem.missing)
+    return 0.012 * max(0.7, for_blur, for_holes) * problem.contrast
+
+
+def least_theta(taps: Array, lam: float, tau: float) -> float:
+    """The least θ with 1/τ + θλ ≥ σ∇ᵀ∇ + λKᵀK at every frequency, for σ = 1/(8τ).
+
+    It is far below 1, because a blur is weakest just where the differences are strongest.
+    """
+    angles = np.linspace(0, np.pi, 65)
+    waves = np.exp(1j * angles[:, None] * np.arange(taps.shape[1]))
+    down, across = np.abs((waves * taps[:, None]).sum(axis=2)) ** 2
+    slack = np.cos(angles / 2) ** 2 / (2 * tau * lam)
+    # The small addition covers what lies between the sampled frequencies.
+    return float((np.outer(down, across) - np.add.outer(slack, slack)).max()) + 0.02
+
+
+def local_steps(lam: float, tau: float | None, theta: float, first: int, count: int) -> Array:
+    """Rows of (τ, σ, ρ, θ) from iteration `first` on. For denoising `tau` is None."""
+    k = np.arange(first, first + count + 1)
+    # Strong convexity allows τ ~ 1/(λk), as in accelerated Chambolle–Pock.
+    taus = 2 / (lam * (k + 4)) if tau is None else np.full(len(k), tau)
+    steps = np.full((count, 4), [0, 0, RELAXATION, theta])
+    steps[:, 0], steps[:, 1] = taus[:-1], 1 / (8 * taus[1:])
+    return steps
+
+
+def spectral_sigma(contrast: float, iterations: int) -> float:
+    """It grows slowly, since the errors that remain are on ever lower edges."""
+    return 11 * math.sqrt(1 + iterations / 64) / contrast
+
+
+def spectral_mu_over_lam(problem: Problem, sigma: float) -> float:
+    """A large μ fits observed pixels soon; a small one lets unobserved ones move, in holes most."""
+    exposed = 1 if problem.missing is None else 1 - _buried_share(problem.missing)
+    return min(0.1, 1.3 * exposed * math.sqrt(sigma / problem.lam))
+
+
+def _buried_share(missing: Array) -> float:
+    """The share of missing pixels whose four neighbours are missing too. It is below 1."""
+    buried = missing[1:-1, 1:-1] & missing[2:, 1:-1] & missing[:-2, 1:-1]
+    buried &= missing[1:-1, 2:] & missing[1:-1, :-2]
+    return int(np.count_nonzero(buried)) / max(int(np.count_nonzero(missing)), 1)

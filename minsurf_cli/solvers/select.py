@@ -1,0 +1,49 @@
+"""Picks the solver for a method, a back end and a problem."""
+
+from minsurf_cli.arrays import Array
+from minsurf_cli.model.convolution import separable_taps
+from minsurf_cli.model.problem import Problem
+from minsurf_cli.resources import Resources
+from minsurf_cli.solvers.base import Solver
+from minsurf_cli.solvers.baselines.fpm import Fpm
+from minsurf_cli.solvers.baselines.pdm_paper import PaperPdm
+from minsurf_cli.solvers.baselines.tmm import Tmm
+from minsurf_cli.solvers.pdm.local import LocalPdm
+from minsurf_cli.solvers.pdm.spectral import SpectralPdm
+
+_MOST_DIRECT_REACH = 4
+_MOST_DIRECT_STIFFNESS = 150
+
+
+def make_solver(
+    problem: Problem, method: str, backend: str, resources: Resources, dt: float | None = None
+) -> Solver:
+    """Only `pdm` has a native back end, and only `tmm` takes `dt`."""
+    if method == "tmm":
+        assert dt is not None
+        return Tmm(problem, resources, dt)
+    if method != "pdm":
+        return {"fpm": Fpm, "pdm-paper": PaperPdm}[method](problem, resources)
+    taps = _direct_taps(problem)
+    is_local = problem.kernel is None or taps is not None
+    if backend == "numpy":
+        return LocalPdm(problem, resources, taps) if is_local else SpectralPdm(problem, resources)
+    from minsurf_cli.solvers.native.local import NativeLocalPdm
+    from minsurf_cli.solvers.native.spectral import NativeSpectralPdm
+
+    if is_local:
+        return NativeLocalPdm(problem, resources, taps)
+    return NativeSpectralPdm(problem, resources)
+
+
+def _direct_taps(problem: Problem) -> Array | None:
+    """The blur's factors, where applying them beats the FFT.
+
+    A direct step is a fifth to half the cost, but is held to 1/λ: stiff data need too many.
+    """
+    if problem.kernel is None:
+        return None
+    taps = separable_taps(problem.kernel, _MOST_DIRECT_REACH)
+    if taps is None or problem.lam * problem.contrast > _MOST_DIRECT_STIFFNESS:
+        return None
+    return taps

@@ -1,0 +1,92 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from minsurf_cli.errors import InputError
+from minsurf_cli.model import holes
+from minsurf_cli.model.observation import Observation
+from minsurf_cli.model.psf import gaussian, motion
+from minsurf_cli.pipeline.resolve import settle
+from minsurf_cli.pipeline.run import restore_plane
+from minsurf_cli.pipeline.tiles import memory_needed, plan_tiles
+from minsurf_cli.resources import Resources
+from minsurf_cli.settings.schema import RunSettings
+
+CASES = {
+    "denoise": {},
+    "periodic": {"boundary": "periodic", "lam": 0.2},
+    "colour": {"channels": 3},
+    "small blur": {"kernel": gaussian(5, 0.7), "lam": 0.3},
+    "motion": {"kernel": motion(9, 30), "lam": 1},
+    "mask": {"masked": True},
+}
+
+
+@pytest.fixture
+def scene(photo):
+    def make(channels=1, kernel=None, masked=False, lam=0.1, **settings):
+        clean = np.pad(photo(72, 180, 3)[..., :channels], [(0, 0), (0, 500), (0, 0)], "symmetric")
+        if kernel is not None:
+            clean = ndimage.convolve(clean, kernel[..., None])
+        rng = np.random.default_rng(0)
+        missing = rng.random((72, 680, 1)) < 0.2
+        missing[25:45, np.arange(680) % 34 < 16] = True  # holes, on and off the seams
+        pixels = clean + rng.normal(0, 2 / lam**0.7, clean.shape)
+        seen = Observation(pixels, 255, kernel, missing if masked else None, rgb=channels == 3)
+        return seen, settle([seen], RunSettings(lam=lam, **settings), Resources())
+
+    return make
+
+
+def restored(seen, settled, memory=None):
+    out = np.full(seen.pixels.shape, np.nan)
+    return out, restore_plane(seen, settled, out, Resources(memory=memory))
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_tiles_leave_no_seam(scene, case):
+    seen, settled = scene(**CASES[case])
+    needed, least = memory_needed(seen.pixels.shape, settled, seen.kernel, case == "mask")
+    memory = (2 * needed + least) // 3
+    tiles, ample = plan_tiles(seen, settled, memory)
+    assert len(tiles) > 1 and ample
+    (whole, alone), (tiled, together) = restored(seen, settled), restored(seen, settled, memory)
+    by_column = np.sqrt(np.mean((tiled - whole) ** 2, axis=(0, 2)))
+    seam = tiles[0].core[1].stop
+    assert np.sqrt(np.mean(by_column**2)) <= 0.25
+    assert by_column[seam - 2 : seam + 2].mean() <= max(
+        0.01, np.delete(by_column, range(seam - 8, seam + 8)).max()
+    )
+    assert together.error_bound is None and together.converged
+    assert together.energy == pytest.approx(alone.energy, rel=0.01)
+
+
+@pytest.mark.parametrize("method", ["pdm", "pdm-paper", "tmm", "fpm"])
+@pytest.mark.parametrize("case", CASES)
+def test_the_memory_estimate_covers_what_is_taken(scene, case, method):
+    seen, settled = scene(method=method, max_iter=9, **CASES[case])
+    out = np.empty(seen.pixels.shape)
+    restore_plane(seen, settled, out, Resources())  # so that imports are not counted
+    tracemalloc.start()
+    restore_plane(seen, settled, out, Resources())
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    needed, fixed = (
+        memory_needed(shape, settled, seen.kernel, case == "mask")[0]
+        for shape in (seen.pixels.shape, (1, 1, 1))
+    )
+    assert peak <= needed - fixed
+
+
+def test_too_little_memory_is_refused_with_what_is_needed(scene):
+    with pytest.raises(InputError, match=r"needs \d+ MB: raise max_memory"):
+        restored(*scene(), memory=1_000_000)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_widest_hole_is_the_largest_square(seed):
+    missing = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=(40, 50)), 3) > 0
+    fits = [n for n in range(1, 41) if ndimage.binary_erosion(missing, np.ones((n, n))).any()]
+    assert holes.widest(Observation(np.where(missing, np.nan, 1)[..., None], 1)) == max(fits)

@@ -18,7 +18,8 @@ def main() -> None:
     try:
         from minsurf_cli.commands.group import cli
 
-        cli(prog_name="minsurf")
+        # On Windows, Click would expand `img[1].tif` as a pattern, and so name another file.
+        cli(prog_name="minsurf", windows_expand_args=False)
     except KeyboardInterrupt:
         _leave_at_once()
     except SystemExit as stop:

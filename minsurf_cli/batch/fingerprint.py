@@ -8,6 +8,8 @@ from typing import TypedDict
 
 
 class Fingerprint(TypedDict):
+    """A file's digest, and the inode, size and times that it had then."""
+
     path: str
     sha256: str
     stamp: str  # while this stays the same, the file need not be read again

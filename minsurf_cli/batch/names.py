@@ -1,9 +1,8 @@
-"""File names: ours, and how to compare any two as the least exact file system does."""
+"""The names of the files and folders that a job writes."""
 
 import hashlib
 import os
 import re
-import unicodedata
 from pathlib import Path
 
 RESULTS = "results.csv"
@@ -11,11 +10,6 @@ HISTORY = "history.csv"
 RECORD = "run.yaml"
 STATE_FOLDER = ".minsurf"
 _LONGEST_NAME = 200  # bytes; file systems allow 255
-
-
-def fold(name: str) -> str:
-    """Equal for names that differ only in case, or in how an accent is encoded."""
-    return name.lower() if name.isascii() else unicodedata.normalize("NFC", name.casefold())
 
 
 def folder_name(label: str) -> str:

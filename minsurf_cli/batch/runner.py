@@ -1,12 +1,10 @@
 """Carry a job out: plan, hand tasks to a pool, and keep each result as it comes."""
 
 import errno
-import os
 import sqlite3
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, suppress
 from itertools import chain, islice
-from pathlib import Path
 from typing import Protocol
 
 from minsurf_cli.batch.execute.local import Pool, local_pool
@@ -14,18 +12,22 @@ from minsurf_cli.batch.job import Job, Warn
 from minsurf_cli.batch.names import RECORD
 from minsurf_cli.batch.plan.inputs import Inputs
 from minsurf_cli.batch.plan.tasks import Plan
+from minsurf_cli.batch.request import request_of
 from minsurf_cli.batch.store.destination import Destination, open_destination
 from minsurf_cli.batch.store.ledger import Entry
 from minsurf_cli.batch.store.record import format_record
 from minsurf_cli.batch.store.results import Table
-from minsurf_cli.batch.store.resume import standing_entry
-from minsurf_cli.batch.task import Result, Row, Task
+from minsurf_cli.batch.store.resume import reusable_entry
+from minsurf_cli.batch.task import Row, Task, TaskResult
 from minsurf_cli.errors import InputError, SettingError
+from minsurf_cli.system.filesystem import same_file
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class Listener(Protocol):
+    """What is told of a job as it runs."""
+
     def warn(self, words: str) -> None: ...
 
     def begin(self, plan: Plan) -> None: ...
@@ -65,10 +67,6 @@ def _open_pool(
     return cluster_pool(job, plan.first, destination.staging, warn)
 
 
-def _same_file(first: Path, second: Path) -> bool:
-    return os.path.exists(first) and os.path.exists(second) and os.path.samefile(first, second)
-
-
 class _Runner:
     def __init__(self, job: Job, destination: Destination, listener: Listener) -> None:
         self._job = job
@@ -80,7 +78,7 @@ class _Runner:
         self._prepare(plan.first)
         self._listener.begin(plan)
         try:
-            self._drain(self._due(plan), pool)
+            self._drain(self._pending(plan), pool)
         except KeyboardInterrupt:
             self._table.abandon()
             raise
@@ -92,7 +90,7 @@ class _Runner:
         job, destination = self._job, self._destination
         try:
             # A job that starts by landing on its own input has the wrong OUT, not one bad file.
-            if job.file_name or _same_file(job.folder / first.output, first.sources["image"]):
+            if job.file_name or same_file(job.folder / first.output, first.sources["image"]):
                 destination.check(job.file_name or first.output)
             write_record = not job.file_name and self._may_write_record()
             self._table.check(self._listener.warn)
@@ -105,7 +103,7 @@ class _Runner:
     def _may_write_record(self) -> bool:
         """`-c OUT/run.yaml -o OUT` is a fair way to repeat a run, so it is not refused."""
         path, config = self._job.folder / RECORD, self._job.config_path
-        if not (config and _same_file(path, config)):
+        if not (config and same_file(path, config)):
             self._destination.check(RECORD)
             return True
         if self._destination.owns(RECORD):
@@ -113,19 +111,19 @@ class _Runner:
         self._listener.warn(f"{path} is your config, so it is left as it is")
         return False
 
-    def _due(self, plan: Plan) -> Iterator[Task]:
+    def _pending(self, plan: Plan) -> Iterator[Task]:
         """The tasks that need work. The others get their rows here."""
         for task in plan:
             try:
                 if task.fault:
                     raise InputError(task.fault)
-                if self._job.options.resume and (entry := standing_entry(task, self._destination)):
+                if self._job.options.resume and (entry := reusable_entry(task, self._destination)):
                     self._table.add(task.position, entry["row"], entry.get("history"))
                     self._listener.finished(task.position, entry["row"], resumed=True)
                     continue
                 self._destination.check(task.output)
             except InputError as error:
-                self._keep(task, task.failure(str(error)))
+                self._store(task, task.failure(str(error)))
             else:
                 yield task
 
@@ -137,21 +135,22 @@ class _Runner:
             pool.submit(task, threads)
             running += 1
             while running >= pool.capacity():
-                self._keep(*pool.collect())
+                self._store(*pool.collect())
                 running -= 1
         for _ in range(running):
-            self._keep(*pool.collect())
+            self._store(*pool.collect())
 
-    def _keep(self, task: Task, result: Result) -> None:
+    def _store(self, task: Task, result: TaskResult) -> None:
         if result.staged:
             entry: Entry = {
                 "path": task.output,
                 "sha256": result.sha256,
-                "request": task.request(),
+                "request": request_of(task),
                 "sources": result.sources,
                 "row": result.row,
                 "history": result.history,
                 "white": result.white,
+                "black": result.black,
             }
             try:
                 self._destination.publish(result.staged, entry)

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from minsurf_cli.batch import request
 from minsurf_cli.batch.store.results import Table
 from minsurf_cli.files.images import Output
 
@@ -58,6 +59,27 @@ def test_a_change_of_settings_or_of_their_files_is_noticed(bench):
     history = bench.files()["history.csv"]
     assert redone(bench, line) == []
     assert bench.files()["history.csv"] == history
+
+
+def test_a_changed_rule_redoes_the_work_that_used_it(bench, monkeypatch):
+    bench.pictures(2)
+    Path("c.yaml").write_text("cases: [{match: '00', lambda: 0.1}, {match: '01'}]")
+    bench.restore("in -o out -c c.yaml")
+    assert redone(bench, "in -o out -c c.yaml") == []
+    monkeypatch.setitem(request.RULE_REVISIONS, "lambda", 1000)
+    assert redone(bench, "in -o out -c c.yaml") == ["01.png"]
+
+
+def test_a_changed_default_is_noticed_and_a_new_setting_is_not(bench):
+    bench.pictures(1)
+    bench.restore()
+    ledger = Path("out/.minsurf/ledger.jsonl")
+    # As an earlier release would have recorded the same command.
+    for now, then, due in [('"boundary":"free",', "", []), ('"free"', '"periodic"', ["00.png"])]:
+        bench.restore()
+        assert now in ledger.read_text()
+        ledger.write_text(ledger.read_text().replace(now, then))
+        assert redone(bench, "in -o out") == due
 
 
 def test_sigkill_keeps_finished_rows_and_resume_ends_as_an_unbroken_run(bench):

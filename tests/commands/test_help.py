@@ -11,7 +11,7 @@ import pytest
 from click.shell_completion import ShellComplete
 from PIL import Image
 
-from minsurf_cli.batch.store.results import COLUMNS
+from minsurf_cli.batch.columns import COLUMNS
 from minsurf_cli.commands.group import cli
 from minsurf_cli.commands.reference import settings_page
 

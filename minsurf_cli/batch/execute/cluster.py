@@ -20,7 +20,7 @@ from minsurf_cli.batch.execute.vetting import vet_workers
 from minsurf_cli.batch.execute.work import run_task
 from minsurf_cli.batch.job import Job, Warn
 from minsurf_cli.batch.names import staged_path
-from minsurf_cli.batch.task import Result, Task
+from minsurf_cli.batch.task import Task, TaskResult
 from minsurf_cli.errors import InputError, SettingError
 from minsurf_cli.system import machine
 
@@ -97,7 +97,7 @@ class _ClusterPool:
     def __init__(self, client: Any, order: _Order, jobs: int | None, warn: Warn) -> None:
         self._client, self._order, self._jobs, self._warn = client, order, jobs, warn
         self._done: SimpleQueue[tuple[Task, Any]] = SimpleQueue()
-        self._fetched: deque[tuple[Task, Result]] = deque()
+        self._fetched: deque[tuple[Task, TaskResult]] = deque()
         self._threads, self._counted = sum(client.nthreads().values()), time.monotonic()
 
     @property
@@ -113,7 +113,7 @@ class _ClusterPool:
             future = self._client.submit(_opener(__version__), parcel, pure=False)
         future.add_done_callback(lambda _: self._done.put((task, future)))
 
-    def collect(self) -> tuple[Task, Result]:
+    def collect(self) -> tuple[Task, TaskResult]:
         while not self._fetched:
             self._take_census()
             with suppress(Empty):
@@ -131,7 +131,7 @@ class _ClusterPool:
             self._fetched.append((task, result))
             future.release()
 
-    def _result(self, task: Task, future: Any) -> Result:
+    def _result(self, task: Task, future: Any) -> TaskResult:
         try:
             return future.result()
         except Exception as error:
@@ -158,13 +158,13 @@ class _ClusterPool:
             ) from None
 
 
-def _opener(version: str) -> Callable[[bytes], Result]:
+def _opener(version: str) -> Callable[[bytes], TaskResult]:
     """A closure travels by value, so the scheduler need not have minsurf.
 
     It also checks workers that joined after the others were vetted.
     """
 
-    def minsurf(parcel: bytes) -> Result:
+    def minsurf(parcel: bytes) -> TaskResult:
         import minsurf_cli
 
         if minsurf_cli.__version__ != version:
@@ -179,7 +179,7 @@ _hosts: dict[_Order, Host] = {}
 _hosts_lock = threading.Lock()
 
 
-def _run_on_worker(task: Task, threads: int, order: _Order) -> Result:
+def _run_on_worker(task: Task, threads: int, order: _Order) -> TaskResult:
     from distributed import get_worker
 
     with _hosts_lock:

@@ -14,6 +14,8 @@ _WORTH_RETURNING = 16_000_000
 
 
 class Host:
+    """The cores and memory that the tasks of one process share."""
+
     def __init__(self, cores: int, memory: int, staging: Path, spool: Path) -> None:
         check_memory(memory)
         self.cores = cores

@@ -12,7 +12,7 @@ from typing import Protocol
 
 from minsurf_cli.batch.execute.host import Host
 from minsurf_cli.batch.execute.work import run_task
-from minsurf_cli.batch.task import Result, Task
+from minsurf_cli.batch.task import Task, TaskResult
 from minsurf_cli.settings.schema import JobSettings
 from minsurf_cli.system import machine
 
@@ -21,6 +21,8 @@ POLL_SECONDS = 0.2
 
 
 class Pool(Protocol):
+    """Where tasks run: on local threads, or on a cluster."""
+
     @property
     def cores(self) -> int: ...
 
@@ -29,7 +31,7 @@ class Pool(Protocol):
 
     def submit(self, task: Task, threads: int) -> None: ...
 
-    def collect(self) -> tuple[Task, Result]:
+    def collect(self) -> tuple[Task, TaskResult]:
         """Wait for any one task."""
 
 
@@ -38,7 +40,7 @@ class _LocalPool:
         self.cores = host.cores
         self._host = host
         self._executor = executor
-        self._done: SimpleQueue[tuple[Task, Future[Result]]] = SimpleQueue()
+        self._done: SimpleQueue[tuple[Task, Future[TaskResult]]] = SimpleQueue()
 
     def capacity(self) -> int:
         return 2 * self.cores
@@ -47,7 +49,7 @@ class _LocalPool:
         future = self._executor.submit(run_task, task, threads, self._host)
         future.add_done_callback(lambda _: self._done.put((task, future)))
 
-    def collect(self) -> tuple[Task, Result]:
+    def collect(self) -> tuple[Task, TaskResult]:
         while True:
             with suppress(Empty):
                 task, future = self._done.get(timeout=POLL_SECONDS)

@@ -11,7 +11,7 @@ from minsurf_cli.batch.execute.memory import fit
 from minsurf_cli.batch.execute.scene import FLOAT, Scene, kernel_of
 from minsurf_cli.batch.fingerprint import digest, fingerprint
 from minsurf_cli.batch.names import staged_path
-from minsurf_cli.batch.task import Result, Row, Task
+from minsurf_cli.batch.task import Row, Task, TaskResult
 from minsurf_cli.errors import Cancelled, MinsurfError
 from minsurf_cli.evaluation.metrics import Scores, score
 from minsurf_cli.files.images import start_output
@@ -24,7 +24,7 @@ from minsurf_cli.settings.schema import RunSettings
 from minsurf_cli.spans import strips
 
 
-def run_task(task: Task, threads: int, host: Host) -> Result:
+def run_task(task: Task, threads: int, host: Host) -> TaskResult:
     """Whatever goes wrong with one image fails its own row and no other."""
     try:
         footprint = fit(task, kernel_of(task), host.allowance)
@@ -47,7 +47,7 @@ def run_task(task: Task, threads: int, host: Host) -> Result:
         return task.failure(f"a fault in minsurf, please report it: {error!r}")
 
 
-def _produce(task: Task, host: Host, allocate: Allocator, resources: Resources) -> Result:
+def _produce(task: Task, host: Host, allocate: Allocator, resources: Resources) -> TaskResult:
     # Taken first, so that a file which changes during the work is redone by --resume.
     sources = {role: fingerprint(path) for role, path in task.sources.items()}
     work = _Work(task, allocate, resources)
@@ -61,7 +61,7 @@ def _produce(task: Task, host: Host, allocate: Allocator, resources: Resources) 
         raise
     history = cells.history(work.outcomes[0]) if task.history else None
     white = work.scene.data_ranges[0] * work.output.contents.sheets[0].gain
-    return Result(row, staged, sha256, sources, history, white)
+    return TaskResult(row, staged, sha256, sources, history, white)
 
 
 class _Work:

@@ -1,6 +1,5 @@
 """Everything that a job reads, and so must never write."""
 
-import os
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
@@ -11,9 +10,12 @@ from minsurf_cli.batch.names import STATE_FOLDER
 from minsurf_cli.batch.plan.listing import Listing
 from minsurf_cli.batch.plan.walk import Source
 from minsurf_cli.errors import SettingError
+from minsurf_cli.system.filesystem import identity_keys, real_path, same_file
 
 
 class Inputs:
+    """The images, masks, references, PSFs and config of a job."""
+
     def __init__(self, job: Job) -> None:
         self._job = job
         skipping = None if job.file_name else job.folder
@@ -27,13 +29,13 @@ class Inputs:
 
     def include(self, path: Path) -> bool:
         """Whether `path` is an input under any name: a link, a hard link or another case."""
-        identity = _identity(path)
-        return identity is not None and identity in self._identities
+        suspects = (name for key in identity_keys(path) for name in self._by_identity.get(key, []))
+        return any(same_file(path, Path(name)) for name in suspects)
 
     @cached_property
     def surround_output(self) -> bool:
         """Whether the output folder lies in a searched one, whose other files are the user's."""
-        folder = Path(os.path.realpath(self._job.folder))
+        folder = real_path(self._job.folder)
         return not self._job.file_name and any(
             not source.file and source.reaches(folder)
             for listing in (self.images, *self._partners.values())
@@ -41,12 +43,13 @@ class Inputs:
         )
 
     @cached_property
-    def _identities(self) -> DiskMap:
-        """Built only once a file is about to be replaced, since it takes a look at every input."""
-        identities = DiskMap()
-        for identity in filter(None, map(_identity, self._paths())):
-            identities[identity] = True
-        return identities
+    def _by_identity(self) -> DiskMap:
+        """The inputs' paths by identity key. It is built late, since it looks at every input."""
+        paths = DiskMap()
+        for path in self._paths():
+            for key in identity_keys(path):
+                paths[key] = [*paths.get(key, []), str(path)]
+        return paths
 
     def _paths(self) -> Iterator[Path]:
         for listing in (self.images, *self._partners.values()):
@@ -56,20 +59,11 @@ class Inputs:
             yield self._job.config_path
 
 
-def _identity(path: Path) -> str | None:
-    try:
-        status = os.stat(path)
-    except OSError:
-        return None
-    return f"{status.st_dev}:{status.st_ino}"
-
-
 def _without_output_folder(job: Job) -> list[Source]:
     """`photos/*` takes in `photos/out` from the second run on, which is no reason to refuse."""
     if job.file_name:
         return job.sources
-    out = _identity(job.folder)
-    others = [s for s in job.sources if s.file or s.pattern or _identity(s.root) != out]
+    others = [s for s in job.sources if s.file or s.pattern or not same_file(s.root, job.folder)]
     if others != job.sources and not (others and (job.folder / STATE_FOLDER).is_dir()):
         raise SettingError(
             f"{job.folder} is both an input and the output, and an input is never overwritten: "

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from minsurf_cli.batch.diskmap import scratch_database
-from minsurf_cli.batch.names import fold
 from minsurf_cli.batch.plan.walk import Source
 from minsurf_cli.errors import InputError
 from minsurf_cli.files.atomic import is_temporary
 from minsurf_cli.files.images import looks_like_image
+from minsurf_cli.system.filesystem import fold
 
 
 class Listing:

@@ -9,12 +9,12 @@ from itertools import product
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from minsurf_cli.batch.names import fold
 from minsurf_cli.errors import SettingError
 from minsurf_cli.settings.config import Case, Values, spell
 from minsurf_cli.settings.schema import SETTINGS, RunSettings
+from minsurf_cli.system.filesystem import fold
 
-PER_RUN = [setting for setting in SETTINGS.values() if setting.per_run]
+_PER_RUN = [setting for setting in SETTINGS.values() if setting.per_run]
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,8 @@ class Run:
 
 
 class Sweep:
+    """Every combination of the listed values, for each case of a config."""
+
     def __init__(self, values: Values, cases: Sequence[Case], max_runs: int) -> None:
         self._cases = cases or [Case({})]
         grids = [_grid(values | case.values) for case in self._cases]
@@ -52,7 +54,7 @@ class Sweep:
     def _label(self, cases: tuple[int, ...]) -> list[Run]:
         distinct = list(dict.fromkeys(run for index in cases for run in self._by_case[index]))
         words = {}
-        for setting in PER_RUN:
+        for setting in _PER_RUN:
             values = {getattr(settings, setting.attribute) for settings in distinct}
             if len(values) > 1:
                 words[setting.attribute] = _words(setting.name, values)
@@ -71,7 +73,7 @@ def _matches(names: set[str], pattern: str) -> bool:
 def _grid(values: Values) -> Values:
     return {
         setting.attribute: list(dict.fromkeys(values[setting.name]))
-        for setting in PER_RUN
+        for setting in _PER_RUN
         if setting.name in values
     }
 

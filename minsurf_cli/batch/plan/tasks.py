@@ -9,13 +9,14 @@ from pathlib import Path
 
 from minsurf_cli.batch.diskmap import DiskMap
 from minsurf_cli.batch.job import Job
-from minsurf_cli.batch.names import STATE_FOLDER, fold, folder_name
+from minsurf_cli.batch.names import STATE_FOLDER, folder_name
 from minsurf_cli.batch.plan.inputs import Inputs
 from minsurf_cli.batch.plan.listing import is_image
 from minsurf_cli.batch.plan.sweep import Run
 from minsurf_cli.batch.task import Task
 from minsurf_cli.errors import InputError, MinsurfError, SettingError
 from minsurf_cli.files.images import output_suffix
+from minsurf_cli.system.filesystem import fold
 
 NOT_IMAGES = "not images"
 HIDDEN = "hidden folders"
@@ -23,7 +24,7 @@ UNMATCHED = "matched no case"
 
 
 class Plan:
-    """Raises SettingError if there is nothing to do. It can be iterated once."""
+    """The tasks of a job, to be iterated once. Raises SettingError if there are none."""
 
     def __init__(self, job: Job, inputs: Inputs) -> None:
         self._job = job

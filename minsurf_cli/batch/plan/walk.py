@@ -9,6 +9,7 @@ from pathlib import Path
 
 from minsurf_cli.batch.names import absolute
 from minsurf_cli.errors import SettingError
+from minsurf_cli.system.filesystem import real_path
 
 Parts = tuple[str, ...]
 
@@ -36,7 +37,7 @@ class Source:
 
     def reaches(self, folder: Path) -> bool:
         """Whether the search would enter the real path `folder`."""
-        root = os.path.realpath(self.root)
+        root = real_path(self.root)
         return folder.is_relative_to(root) and _fits(
             folder.relative_to(root).parts, self.pattern, is_folder=True
         )
@@ -46,12 +47,12 @@ class Source:
         if self.file:
             yield self.file
             return
-        skipped = os.path.realpath(skipping) if skipping else None
+        skipped = str(real_path(skipping)) if skipping else None
         searched: list[Path] = []
         links: list[Parts] = [()]
         while links:
             links.remove(parts := min(links))
-            target = Path(os.path.realpath(self.root.joinpath(*parts)))
+            target = real_path(self.root.joinpath(*parts))
             # A link into what has been searched would repeat it, and one above it would loop.
             repeats = any(target.is_relative_to(s) or s.is_relative_to(target) for s in searched)
             if parts and (repeats or str(target) == skipped):

@@ -3,7 +3,6 @@
 import errno
 import os
 import shutil
-import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -16,12 +15,13 @@ from minsurf_cli.batch.store.ledger import LEDGER_NAME, Entry, Ledger
 from minsurf_cli.errors import InputError, SettingError
 from minsurf_cli.files.atomic import atomic_path
 from minsurf_cli.files.images import looks_like_image
-
-# A lone output has no folder to keep a ledger in, so it carries its digest as an attribute.
-_MARK = "user.minsurf.sha256"
+from minsurf_cli.system.filesystem import lock, sync
+from minsurf_cli.system.ownership import read_marks, write_mark
 
 
 class Destination:
+    """The locked output folder, with its ledger and its folder for unfinished files."""
+
     def __init__(self, job: Job, inputs: Inputs, state: Path, staging: Path) -> None:
         self.folder = job.folder
         self.staging = staging
@@ -32,10 +32,10 @@ class Destination:
     def owns(self, name: str) -> bool:
         """Whether minsurf wrote the file, and nobody has changed it since."""
         path = self.folder / name
-        known = {entry["sha256"] for entry in self.ledger.entries(name)} | {_read_mark(path)}
-        if not any(known) or path.is_symlink() or not path.is_file():
+        if path.is_symlink() or not path.is_file():
             return False
-        return os.access(path, os.R_OK) and digest(path) in known
+        known = {entry["sha256"] for entry in self.ledger.entries(name)} | read_marks(path)
+        return bool(known) and os.access(path, os.R_OK) and digest(path) in known
 
     def check(self, name: str, ours: bool = False) -> None:
         """Raise InputError unless `name` is free, or holds a file that may be replaced.
@@ -73,7 +73,7 @@ class Destination:
             path.parent.mkdir(parents=True, exist_ok=True)
             self.ledger.record(entry)
             if self._job.file_name:
-                _write_mark(staged, path.name, entry["sha256"])
+                write_mark(staged, path, entry["sha256"])
             _move(staged, path)
         finally:
             staged.unlink(missing_ok=True)
@@ -82,6 +82,7 @@ class Destination:
         staged = staged_path(self.staging)
         with open(staged, "w", encoding="utf-8", newline="") as stream:
             stream.writelines(lines)
+        sync(staged)
         self.publish(staged, {"path": name, "sha256": digest(staged)}, checked)
 
     def discard(self, name: str) -> None:
@@ -120,27 +121,16 @@ def _locked(state: Path, out: Path, warn: Warn) -> Iterator[None]:
         raise SettingError(f"cannot write {out}: {error.strerror}; choose another output") from None
     try:
         try:
-            _lock(descriptor)
+            lock(descriptor)
+        except BlockingIOError:
+            raise SettingError(
+                f"{out} is in use by another run of minsurf: wait, or choose another output"
+            ) from None
         except OSError as error:
-            if error.errno in (errno.EAGAIN, errno.EACCES):
-                raise SettingError(
-                    f"{out} is in use by another run of minsurf: wait, or choose another output"
-                ) from None
             warn(f"cannot lock {out} ({error.strerror}): start no second run into it")
         yield
     finally:
         os.close(descriptor)
-
-
-def _lock(descriptor: int) -> None:
-    if sys.platform == "win32":
-        import msvcrt
-
-        msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-    else:
-        import fcntl
-
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
 
 def _move(staged: Path, path: Path) -> None:
@@ -151,18 +141,3 @@ def _move(staged: Path, path: Path) -> None:
             raise
         with atomic_path(path) as temporary:
             shutil.copy2(staged, temporary)
-
-
-def _write_mark(path: Path, name: str, sha256: str) -> None:
-    # Where attributes are not kept, the next run asks for --overwrite.
-    with suppress(AttributeError, OSError):
-        os.setxattr(path, _MARK, os.fsencode(f"{name}/{sha256}"))
-
-
-def _read_mark(path: Path) -> str | None:
-    """A copy under another name is the user's, though it may have kept the attribute."""
-    try:
-        name, _, sha256 = os.fsdecode(os.getxattr(path, _MARK)).rpartition("/")
-    except (AttributeError, OSError):
-        return None
-    return sha256 if name == path.name else None

@@ -3,11 +3,11 @@
 import sys
 from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from minsurf_cli.arrays import Array, Raster
+from minsurf_cli.batch.columns import HistoryPoint
 from minsurf_cli.batch.execute.scene import Scene
 from minsurf_cli.batch.fingerprint import digest, unchanged
 from minsurf_cli.batch.names import STATE_FOLDER
@@ -18,13 +18,6 @@ from minsurf_cli.files.images import read_image
 from minsurf_cli.files.spool import in_memory
 from minsurf_cli.resources import Resources
 from minsurf_cli.settings.schema import SETTINGS, RunSettings
-
-
-class Point(NamedTuple):
-    iteration: int
-    time_s: float
-    energy: float
-    error_bound: float | None
 
 
 class FinishedRun:
@@ -52,12 +45,13 @@ class FinishedRun:
         path = self._folder / entry["path"]
         if not path.is_file() or digest(path) != entry["sha256"]:
             raise InputError(f"{path} has gone or changed since the run")
-        return _on_grey_scale(read_image(path, sys.maxsize).planes[0].pixels, entry["white"])
+        pixels = read_image(path, sys.maxsize).planes[0].pixels
+        return _on_grey_scale(pixels, entry["white"], entry.get("black", 0.0))
 
-    def history(self, row: Mapping[str, str]) -> list[Point]:
+    def history(self, row: Mapping[str, str]) -> list[HistoryPoint]:
         """Empty unless the run recorded one."""
         try:
-            return [Point(*point) for point in self._entry(row).get("history") or []]
+            return [HistoryPoint(*point) for point in self._entry(row).get("history") or []]
         except InputError:
             return []
 
@@ -88,5 +82,5 @@ def _task(entry: Entry, sources: dict[str, Path]) -> Task:
     )
 
 
-def _on_grey_scale(pixels: Raster, white: float) -> Array:
-    return np.multiply(pixels[:, :], 255 / white, dtype=np.float32)
+def _on_grey_scale(pixels: Raster, white: float, black: float = 0.0) -> Array:
+    return np.subtract(pixels[:, :], black, dtype=np.float32) * np.float32(255 / (white - black))

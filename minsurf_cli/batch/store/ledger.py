@@ -11,6 +11,7 @@ from typing import Any, BinaryIO, NotRequired, TypedDict
 
 from minsurf_cli.batch.diskmap import DiskMap
 from minsurf_cli.batch.fingerprint import Fingerprint
+from minsurf_cli.batch.request import Request
 from minsurf_cli.errors import SettingError
 from minsurf_cli.files.atomic import atomic_path
 
@@ -19,13 +20,16 @@ _FORMAT = 1
 
 
 class Entry(TypedDict):
+    """One written file. An image also has the record of the task that made it."""
+
     path: str
     sha256: str
-    request: NotRequired[dict[str, Any]]
+    request: NotRequired[Request]
     sources: NotRequired[dict[str, Fingerprint]]
     row: NotRequired[dict[str, Any]]
     history: NotRequired[list[Any] | None]
     white: NotRequired[float]  # the output's value that stands for 255
+    black: NotRequired[float]  # and for 0
 
 
 class Ledger:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from itertools import chain
 from typing import Any
 
+from minsurf_cli.batch.columns import COLUMNS, HISTORY_COLUMNS, format_line
 from minsurf_cli.batch.diskmap import DiskMap
 from minsurf_cli.batch.fingerprint import digest
 from minsurf_cli.batch.job import Job, Warn
@@ -11,15 +12,6 @@ from minsurf_cli.batch.names import HISTORY, RESULTS
 from minsurf_cli.batch.store.destination import Destination
 from minsurf_cli.errors import InputError
 from minsurf_cli.files.tables import format_row, read_table
-
-COLUMNS = (
-    *("image", "output", "run"),
-    *("method", "lambda", "alpha", "sigma", "blur", "boundary", "data_range", "backend"),
-    *("snr", "psnr", "ssim", "snr_input", "psnr_input", "ssim_input"),
-    *("time_s", "iterations", "converged", "energy", "error_bound", "status", "message"),
-    *("accuracy", "dt"),
-)
-HISTORY_COLUMNS = ("image", "run", "iteration", "time_s", "energy", "error_bound")
 
 
 class Table:
@@ -58,7 +50,7 @@ class Table:
 
     def add(self, position: int, row: Mapping[str, Any], history: list[Any] | None) -> None:
         """Give a row its place in the final table."""
-        self._lines[position] = _line(row)
+        self._lines[position] = format_line(row)
         if history and self._job.options.history:
             self._histories[position] = "".join(
                 format_row([row["image"], row["run"], *point]) for point in history
@@ -70,7 +62,7 @@ class Table:
             return
         if self._job.options.resume and row.get("output"):
             self._repeats |= len(self._destination.ledger.entries(row["output"])) > 1
-        line = _line(row).encode()
+        line = format_line(row).encode()
         with open(self._path, "ab", buffering=0) as stream:
             end = stream.tell()
             try:
@@ -99,29 +91,22 @@ class Table:
 
     def _recorded_lines(self) -> Iterator[str]:
         entries = self._destination.ledger.newest_entries()
-        return (_line(entry["row"]) for entry in entries if "row" in entry)
+        return (format_line(entry["row"]) for entry in entries if "row" in entry)
 
     def _is_ours(self) -> bool:
         """A table cut off as it grew has no digest on record, but each of its rows is on record."""
-        ledger = self._destination.ledger
         if self._destination.owns(RESULTS):
             return True
-        if not ledger.entries(RESULTS):
+        if not self._destination.ledger.entries(RESULTS):
             return False
         try:
-            return all(
-                row.keys() <= set(COLUMNS)
-                and (
-                    row["status"] == "failed"
-                    or any(
-                        _line(e.get("row", {})) == _line(row) for e in ledger.entries(row["output"])
-                    )
-                )
-                for row in read_table(self._job.folder / RESULTS, ("output", "status"))
-            )
+            return all(map(self._is_recorded, read_table(self._job.folder / RESULTS, ["status"])))
         except InputError:
             return False
 
-
-def _line(row: Mapping[str, Any]) -> str:
-    return format_row(row.get(column) for column in COLUMNS)
+    def _is_recorded(self, row: Mapping[str, str]) -> bool:
+        entries = self._destination.ledger.entries(row.get("output", ""))
+        recorded = (format_line(entry.get("row", {})) for entry in entries)
+        return row.keys() <= set(COLUMNS) and (
+            row["status"] == "failed" or format_line(row) in recorded
+        )

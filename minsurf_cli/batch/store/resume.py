@@ -1,12 +1,13 @@
-"""Which finished work still stands."""
+"""Which finished work `--resume` can keep."""
 
 from minsurf_cli.batch.fingerprint import digest, fingerprint
+from minsurf_cli.batch.request import is_same_request
 from minsurf_cli.batch.store.destination import Destination
 from minsurf_cli.batch.store.ledger import Entry
 from minsurf_cli.batch.task import Task
 
 
-def standing_entry(task: Task, destination: Destination) -> Entry | None:
+def reusable_entry(task: Task, destination: Destination) -> Entry | None:
     """The record of `task`, if its settings, its sources and its output are all unchanged."""
     entries = destination.ledger.entries(task.output)
     for entry in entries:
@@ -21,9 +22,9 @@ def standing_entry(task: Task, destination: Destination) -> Entry | None:
 def _refreshed(entry: Entry, task: Task, destination: Destination) -> Entry | None:
     """`entry`, with its sources where they are now: they may have been moved or touched."""
     earlier = entry.get("sources", {})
-    if entry.get("request") != task.request() or earlier.keys() != task.sources.keys():
+    if "request" not in entry or not is_same_request(entry["request"], task):
         return None
-    if task.history and entry.get("history") is None:
+    if earlier.keys() != task.sources.keys() or (task.history and entry.get("history") is None):
         return None
     try:
         sources = {role: fingerprint(path, earlier[role]) for role, path in task.sources.items()}

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from minsurf_cli.batch.store.finished import FinishedRun, Point
+from minsurf_cli.batch.columns import HistoryPoint
+from minsurf_cli.batch.store.finished import FinishedRun
 from minsurf_cli.report.results import Key, Result
 from minsurf_cli.settings.schema import SETTINGS
 
@@ -58,7 +59,7 @@ def _problem(result: Result) -> tuple[object, ...]:
     return result.key[0], result.cells.get("lambda"), result.cells.get("alpha"), *posed
 
 
-def _curve(points: Sequence[Point], lowest: float, count: int) -> dict[str, Any]:
+def _curve(points: Sequence[HistoryPoint], lowest: float, count: int) -> dict[str, Any]:
     times = [point.time_s for point in points]
     # An over-relaxed step overshoots on purpose, so the raw energy would zigzag.
     best = np.fmin.accumulate([point.energy for point in points])

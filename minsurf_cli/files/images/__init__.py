@@ -1,25 +1,35 @@
-"""Image files in and out.
+"""Image files in and out. Other packages import only the names that are listed here.
 
-Each format's module has `scan`, which gives a file's `Contents`, and `write`, which takes them, and
-knows only its bytes. What all formats share happens once, in `reading` and `writing`.
+`registry` declares each format, and a module in `formats` turns its bytes into a `Dataset` and
+back. What all formats share happens once, in `reading` and `writing`.
 """
 
-from minsurf_cli.files.images.detect import looks_like_image
-from minsurf_cli.files.images.formats import check_output, format_of_suffix
+from minsurf_cli.files.images.dataset import Spacing
+from minsurf_cli.files.images.masks import read_mask
 from minsurf_cli.files.images.planning import Header, inspect_image, output_suffix
 from minsurf_cli.files.images.reading import Image, Plane, read_image
-from minsurf_cli.files.images.writing import Output, start_output
+from minsurf_cli.files.images.registry import (
+    check_output,
+    format_of_suffix,
+    is_image_suffix,
+    looks_like_image,
+)
+from minsurf_cli.files.images.writing import Output, start_output, write_tiff
 
 __all__ = [
     "Header",
     "Image",
     "Output",
     "Plane",
+    "Spacing",
     "check_output",
     "format_of_suffix",
     "inspect_image",
+    "is_image_suffix",
     "looks_like_image",
     "output_suffix",
     "read_image",
+    "read_mask",
     "start_output",
+    "write_tiff",
 ]

@@ -1,5 +1,6 @@
 """What can be said of a file before it is decoded: its size, its cost and its output's name."""
 
+from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,25 +9,34 @@ from typing import Any
 import numpy as np
 
 from minsurf_cli.errors import InputError
-from minsurf_cli.files.images.contents import BAND_SAMPLES, Contents
-from minsurf_cli.files.images.formats import (
+from minsurf_cli.files.images.dataset import (
+    Dataset,
+    Spacing,
+)
+from minsurf_cli.files.images.metadata.orientation import upright
+from minsurf_cli.files.images.reading import format_of_file, open_dataset, volume_numbers
+from minsurf_cli.files.images.registry import (
     FORMATS,
+    LIMITS,
     default_format,
     format_of_suffix,
     output_dtype,
 )
-from minsurf_cli.files.images.orientation import upright
-from minsurf_cli.files.images.reading import format_of_file, scanned
+from minsurf_cli.spans import strips
 
-_BAND_BYTES_PER_SAMPLE = 48  # a band in each of the forms that it passes through
+_BAND_BYTES_PER_SAMPLE = 64  # a band in each of the forms that it passes through
 _PLANE_BYTES = 4096  # the objects and tags that describe one plane
 
 
 @dataclass(frozen=True)
 class Header:
+    """What a file holds, and the memory that it takes to read it and write its output."""
+
     format: str
     lossy: bool
     shapes: list[tuple[int, int, int]]  # of each plane: upright, and without alpha
+    depths: list[int]  # of each plane: how many planes its volume has
+    spacing: Spacing  # of the first plane
     dtype: np.dtype[Any]  # the widest of the planes' types
     bytes_in_memory: int  # to read the file and write its output, with every raster in memory
     bytes_spooled: int  # the same, with every raster on disk
@@ -36,50 +46,55 @@ def inspect_image(
     path: Path, max_pixels: int, format: str | None = None, dtype: str | None = None
 ) -> Header:
     """Describe a file from its header. `format` and `dtype` are those of the output."""
-    with scanned(path, max_pixels) as contents:
-        sheets = [upright(sheet) for sheet in contents.sheets]
-    format = format or default_format(contents.format, dtype, contents)
-    inputs = sum(sheet.nbytes for sheet in sheets)
+    with open_dataset(path, max_pixels) as dataset:
+        planes = [upright(plane) for plane in dataset.planes]
+    format = format or default_format(dataset.format, dtype, dataset)
+    inputs = sum(plane.nbytes for plane in planes)
     outputs = sum(
-        sheet.height * sheet.width * sheet.channels * output_dtype(sheet, format, dtype).itemsize
-        for sheet in sheets
+        plane.height * plane.width * plane.channels * output_dtype(plane, format, dtype).itemsize
+        for plane in planes
     )
-    band = max(
-        min(sheet.height * row, max(row, BAND_SAMPLES))
-        for sheet in sheets
-        for row in [sheet.width * sheet.samples]
-    )
-    always = band * _BAND_BYTES_PER_SAMPLE + len(sheets) * _PLANE_BYTES
-    encoder = FORMATS[format].encoder_bytes * sheets[0].height * sheets[0].width
+    shapes = {plane.shape for plane in planes}
+    band = max(_rows(strips(shape)[-1]) * shape[1] * shape[2] for shape in shapes)
+    always = band * _BAND_BYTES_PER_SAMPLE + len(planes) * _PLANE_BYTES
+    encoder = LIMITS[format].encoder_bytes * planes[0].height * planes[0].width
+    volumes = volume_numbers(planes)
+    depths = Counter(volumes)
     return Header(
-        contents.format,
-        contents.lossy,
-        [(sheet.height, sheet.width, sheet.channels) for sheet in sheets],
-        max((sheet.dtype for sheet in sheets), key=lambda each: each.itemsize),
-        bytes_in_memory=always + inputs + max(contents.decoder_bytes, outputs + encoder),
-        bytes_spooled=always + max(contents.decoder_bytes, encoder),
+        dataset.format,
+        dataset.lossy,
+        [(plane.height, plane.width, plane.channels) for plane in planes],
+        [depths[volume] for volume in volumes],
+        planes[0].spacing,
+        max((plane.dtype for plane in planes), key=lambda each: each.itemsize),
+        bytes_in_memory=always + inputs + max(dataset.decoder_bytes, outputs + encoder),
+        bytes_spooled=always + max(dataset.decoder_bytes, encoder),
     )
+
+
+def _rows(strip: slice) -> int:
+    return strip.stop - strip.start
 
 
 def output_suffix(path: Path, format: str | None = None, dtype: str | None = None) -> str:
     """The ending of a file's output. It never fails: a bad file does that when it is read."""
     source = format_of_suffix(path.suffix) or "png"
-    contents = None
+    dataset = None
     with suppress(InputError):
         source = source if format else format_of_file(path)
         if (format or source) == "pnm" or (not format and source in ("webp", "bmp")):
-            with scanned(path) as contents:
-                source = contents.format
-    format = format or default_format(source, dtype, contents)
-    if format == "pnm" and contents:
-        return _pnm_suffix(path.suffix, contents, dtype)
-    suffixes = FORMATS[format].suffixes
+            with open_dataset(path) as dataset:
+                source = dataset.format
+    format = format or default_format(source, dtype, dataset)
+    if format == "pnm" and dataset:
+        return _pnm_suffix(path.suffix, dataset, dtype)
+    suffixes = FORMATS[format].suffixes.split()
     return path.suffix if path.suffix.lower() in suffixes else suffixes[0]
 
 
-def _pnm_suffix(suffix: str, contents: Contents, dtype: str | None) -> str:
-    sheet = contents.sheets[0]
-    if output_dtype(sheet, "pnm", dtype).kind == "f":
+def _pnm_suffix(suffix: str, dataset: Dataset, dtype: str | None) -> str:
+    plane = dataset.planes[0]
+    if output_dtype(plane, "pnm", dtype).kind == "f":
         return ".pfm"
-    exact = ".pgm" if sheet.channels == 1 else ".ppm"
+    exact = ".pgm" if plane.channels == 1 else ".ppm"
     return suffix if suffix.lower() in (".pnm", exact) else exact

@@ -1,73 +1,111 @@
 """The one path by which every image is read."""
 
 import stat
-from collections.abc import Hashable, Iterator
-from contextlib import contextmanager
+from collections.abc import Hashable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import BinaryIO
 
 from minsurf_cli.arrays import Raster
 from minsurf_cli.errors import Cancelled, InputError
-from minsurf_cli.files.images.contents import TRUNCATED, Contents, Sheet, Tally, Unusable
-from minsurf_cli.files.images.detect import HEAD_BYTES, identify
-from minsurf_cli.files.images.formats import codec
-from minsurf_cli.files.images.orientation import place, upright
+from minsurf_cli.files.images.dataset import (
+    Dataset,
+    Spacing,
+    StoredPlane,
+)
+from minsurf_cli.files.images.metadata.orientation import place, upright
+from minsurf_cli.files.images.registry import codec, identify
+from minsurf_cli.files.images.source import (
+    TRUNCATED,
+    PixelLimit,
+    Source,
+    Unusable,
+)
 from minsurf_cli.files.spool import Allocator, in_memory
 
 
 @dataclass(frozen=True, slots=True)
 class Plane:
-    """One picture of a file, upright, with its colour apart from its alpha."""
+    """One decoded picture of a file, upright, with its colour apart from its alpha."""
 
     pixels: Raster
     alpha: Raster | None
     group: int  # the same for the planes of one channel of one stack
-    sheet: Sheet
+    volume: int  # the same for the planes of one Z stack, which come in Z order
+    stored: StoredPlane
+
+    @property
+    def has_z(self) -> bool:
+        """Whether the file itself names a Z axis longer than 1."""
+        return self.stored.series.has_z
+
+    @property
+    def spacing(self) -> Spacing:
+        """(z, y, x) in micrometres, each None where the file does not say."""
+        return self.stored.spacing
+
+    @property
+    def no_data(self) -> float | None:
+        """The value that marks a pixel as not measured, if the file has one. It may be NaN."""
+        return self.stored.no_data
 
     @property
     def full_scale(self) -> float | None:
         """The declared value of white, or None where it must be inferred from the pixels."""
-        return self.sheet.full_scale
+        return self.stored.full_scale
 
     @property
     def rgb(self) -> bool:
-        return self.sheet.rgb and self.sheet.channels == 3
+        return self.stored.rgb and self.stored.channels == 3
 
 
 @dataclass(frozen=True)
 class Image:
+    """A decoded file."""
+
     path: Path
     planes: list[Plane]
-    contents: Contents
+    dataset: Dataset
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What the user should know of how the file was read."""
-        return self.contents.notes
+        return self.dataset.notes
 
 
 def read_image(path: Path, max_pixels: int, allocate: Allocator = in_memory) -> Image:
     """Decode every plane of a file. A file that cannot be read in full raises InputError."""
-    groups: dict[Hashable, int] = {}
-    with scanned(path, max_pixels) as contents:
-        planes = [
-            _decode(sheet, groups.setdefault(sheet.group, len(groups)), allocate)
-            for sheet in contents.sheets
-        ]
-    return Image(path, planes, replace(contents, sheets=[plane.sheet for plane in planes]))
+    with open_dataset(path, max_pixels) as dataset:
+        stored = dataset.planes
+        groups = _numbered(plane.series.channel(plane.position) for plane in stored)
+        places = zip(stored, groups, volume_numbers(stored), strict=True)
+        planes = [_decode(*place, allocate) for place in places]
+    return Image(path, planes, replace(dataset, planes=[plane.stored for plane in planes]))
+
+
+def volume_numbers(planes: list[StoredPlane]) -> list[int]:
+    """The number of each plane's Z stack, counted from 0."""
+    return _numbered(plane.series.volume(plane.position) for plane in planes)
+
+
+def _numbered(keys: Iterable[Hashable]) -> list[int]:
+    numbers: dict[Hashable, int] = {}
+    return [numbers.setdefault(key, len(numbers)) for key in keys]
 
 
 @contextmanager
-def scanned(path: Path, max_pixels: int | None = None) -> Iterator[Contents]:
-    """A file's contents, whose pixels can be decoded until the block ends."""
-    with _opened(path) as (file, format):
-        yield codec(format).scan(file, format, Tally(max_pixels))
+def open_dataset(path: Path, max_pixels: int | None = None) -> Iterator[Dataset]:
+    """A file's planes, axes and metadata. The pixels can be decoded until the block ends."""
+    format = format_of_file(path)
+    with _blaming(path), ExitStack() as closing:
+        yield codec(format).scan(Source(path, format, PixelLimit(max_pixels), closing))
 
 
 def format_of_file(path: Path) -> str:
-    with _opened(path) as (_, format):
-        return format
+    with _blaming(path):
+        if not stat.S_ISREG(path.stat().st_mode):
+            raise Unusable("it is not a regular file")
+        return identify(path)
 
 
 class _StorageFailed(Exception):
@@ -75,14 +113,10 @@ class _StorageFailed(Exception):
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[tuple[BinaryIO, str]]:
+def _blaming(path: Path) -> Iterator[None]:
+    """Turn whatever goes wrong in reading into an InputError that names the file."""
     try:
-        if not stat.S_ISREG(path.stat().st_mode):
-            raise Unusable("it is not a regular file")
-        with open(path, "rb") as file:
-            format = identify(file.read(HEAD_BYTES), path.suffix)
-            file.seek(0)
-            yield file, format
+        yield
     except _StorageFailed as failure:
         raise failure.args[0] from None
     except (MemoryError, Cancelled):
@@ -108,22 +142,22 @@ def _storing() -> Iterator[None]:
         raise _StorageFailed(error) from None
 
 
-def _decode(stored: Sheet, group: int, allocate: Allocator) -> Plane:
-    sheet = replace(upright(stored), bands=tuple)  # let go of the decoder
-    size = (sheet.height, sheet.width)
+def _decode(stored: StoredPlane, group: int, volume: int, allocate: Allocator) -> Plane:
+    turned = replace(upright(stored), bands=tuple)  # let go of the decoder
+    size = (turned.height, turned.width)
     with _storing():
-        pixels = allocate((*size, sheet.channels), sheet.dtype)
-        alpha = allocate((*size, 1), sheet.dtype) if sheet.alpha else None
+        pixels = allocate((*size, turned.channels), turned.dtype)
+        alpha = allocate((*size, 1), turned.dtype) if turned.alpha else None
     top = 0
     for band in stored.bands():
         if band.shape[1:] != (stored.width, stored.samples):
             raise Unusable("its pixels do not match its header: export it again")
-        window, turned = place(band, top, stored)
-        with _storing():
-            pixels[window] = turned[..., : sheet.channels]
-            if alpha is not None:
-                alpha[window] = turned[..., -1:]
+        window, placed = place(band, top, stored)
         top += len(band)
+        with _storing():
+            pixels[window] = placed[..., : turned.channels]
+            if alpha is not None:
+                alpha[window] = placed[..., -1:]
     if top != stored.height:
         raise Unusable(TRUNCATED)
-    return Plane(pixels, alpha, group, sheet)
+    return Plane(pixels, alpha, group, volume, turned)

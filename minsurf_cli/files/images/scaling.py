@@ -2,28 +2,19 @@
 
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from minsurf_cli.arrays import Array, Window
-from minsurf_cli.files.images.contents import row_bands
+from minsurf_cli.files.images.dataset import (
+    Scale,
+)
 from minsurf_cli.files.images.reading import Plane
 from minsurf_cli.files.spool import Store
+from minsurf_cli.spans import strips
 
 _STRAY_SHARE = 0.02  # of a float image's values: hot pixels and the tails of noise
-
-
-@dataclass(frozen=True)
-class Scale:
-    """An output sample is (value - black) × gain."""
-
-    gain: float = 1.0
-    black: float = 0.0
-    maximum: float | None = None  # the output's white, where that is less than its type holds
-    converted: bool = False  # to another integer type, which may not hold every value
-    note: str = ""
 
 
 class ScaledCanvas:
@@ -37,9 +28,9 @@ class ScaledCanvas:
     def __setitem__(self, window: Window, values: Array, /) -> None:
         store, scale = self._store, self._scale
         top = window[0].indices(store.shape[0])[0]
-        for rows in row_bands(len(values), values[:1].size):
+        for rows in strips(values.shape):
             band = values[rows]
-            if (scale.black, scale.gain) != (0, 1):
+            if scale.changes_values:
                 band = (band.astype(np.float64) - scale.black) * scale.gain
             samples = quantise(band, store.dtype, scale.maximum)
             store[top + rows.start : top + rows.stop, window[1]] = samples
@@ -84,17 +75,17 @@ def choose_scales(
 
 
 def _scale(group: list[Plane], dtype: np.dtype[Any], data_range: float, any_maximum: bool) -> Scale:
-    sheet = group[0].sheet
+    stored = group[0].stored
     if dtype.kind == "f":
         return Scale()
     white = float(np.iinfo(dtype).max)
-    if dtype == sheet.dtype:
-        if sheet.maximum is None or (any_maximum and sheet.maximum >= 255):
-            return Scale(maximum=sheet.maximum)
-        return Scale(white / sheet.maximum)
-    if sheet.negated:
+    if dtype == stored.dtype:
+        if stored.maximum is None or (any_maximum and stored.maximum >= 255):
+            return Scale(maximum=stored.maximum)
+        return Scale(white / stored.maximum)
+    if stored.min_is_white and stored.dtype.kind != "u":
         return Scale(white / data_range, -data_range, converted=True)
-    extent = None if sheet.dtype.kind == "u" else _extent_if_off_scale(group, data_range)
+    extent = None if stored.dtype.kind == "u" else _extent_if_off_scale(group, data_range)
     if extent is None:
         return Scale(white / data_range, converted=True)
     black, span = extent[0], max(extent[1] - extent[0], data_range)
@@ -104,12 +95,11 @@ def _scale(group: list[Plane], dtype: np.dtype[Any], data_range: float, any_maxi
 
 def _extent_if_off_scale(group: list[Plane], data_range: float) -> tuple[float, float] | None:
     """The least and greatest value, where keeping zero as black would clip the picture away."""
-    floats = group[0].sheet.dtype.kind == "f"
+    floats = group[0].stored.dtype.kind == "f"
     floor = np.float64(-data_range / 2 if floats else 0)
     low, high, outside, count = np.inf, -np.inf, 0, 0
     for plane in group:
-        height, width, channels = plane.pixels.shape
-        for rows in row_bands(height, width * channels):
+        for rows in strips(plane.pixels.shape):
             band = plane.pixels[rows, :]
             values = band[np.isfinite(band)]
             if values.size:

@@ -64,7 +64,7 @@ def srgb():
 @pytest.fixture(autouse=True)
 def small_bands(monkeypatch):
     """Make small images take the many-band paths that large ones do."""
-    monkeypatch.setattr("minsurf_cli.files.images.contents.BAND_SAMPLES", 150)
+    monkeypatch.setattr("minsurf_cli.spans._STRIP_SAMPLES", 150)
 
 
 @pytest.fixture

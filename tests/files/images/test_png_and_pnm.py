@@ -28,7 +28,7 @@ def test_16_bit_png_keeps_every_bit(tmp_path, rewrite, pixels_of, noise, pypng, 
 
 
 def test_a_png_too_large_to_compress_at_once(tmp_path, rewrite, noise, pypng, monkeypatch):
-    monkeypatch.setattr("minsurf_cli.files.images.png.BAND_SAMPLES", 1)
+    monkeypatch.setattr("minsurf_cli.files.images.formats.png.MOST_BYTES_AT_ONCE", 1)
     Image.fromarray(values := noise(40, 31, 3)).save(tmp_path / "a.png")
     assert_array_equal(pypng(rewrite(tmp_path / "a.png"))[0], values)
 

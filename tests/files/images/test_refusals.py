@@ -170,7 +170,7 @@ def test_a_small_file_that_claims_to_be_huge_takes_no_memory(tmp_path, data, cau
 
 
 def test_a_profile_that_inflates_without_end_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr("minsurf_cli.files.images.png.MAX_PROFILE_BYTES", 1 << 20)
+    monkeypatch.setattr("minsurf_cli.files.images.formats.png.MAX_PROFILE_BYTES", 1 << 20)
     profile = png_chunk(b"iCCP", b"p\0\0" + zlib.compress(bytes(2 << 20)))
     (tmp_path / "a.png").write_bytes(png_claiming(1, profile))
     with pytest.raises(InputError, match="limit of 1 MiB"):

@@ -71,8 +71,7 @@ def test_bytes_are_the_same_in_any_thread_and_on_disk(tmp_path, rewrite, noise, 
     ids=["one strip", "tiles", "planar", "stack"],
 )
 def test_a_spooled_tiff_is_never_whole_in_memory(tmp_path, monkeypatch, rewrite, shape, options):
-    for module in ("contents", "planning"):
-        monkeypatch.setattr(f"minsurf_cli.files.images.{module}.BAND_SAMPLES", 20_000)
+    monkeypatch.setattr("minsurf_cli.spans._STRIP_SAMPLES", 20_000)
     values = np.resize(np.arange(251, dtype="u1"), shape)
     tifffile.imwrite(source := tmp_path / "a.tif", values, **options)
     promised, spool = inspect_image(source, 10**8).bytes_spooled, Spool(tmp_path)

@@ -182,7 +182,7 @@ def test_bigtiff_is_written_where_it_is_needed(tmp_path, rewrite, noise, monkeyp
     tifffile.imwrite(source := tmp_path / "a.tif", values := noise(5, 37, 41))
     size = rewrite(source).stat().st_size
     for limit, big in ((2 * size, False), (size, True)):
-        monkeypatch.setattr("minsurf_cli.files.images.tiff.writing.CLASSIC_LIMIT", limit)
+        monkeypatch.setattr("minsurf_cli.files.images.formats.tiff.writing.CLASSIC_LIMIT", limit)
         with tifffile.TiffFile(target := rewrite(source)) as tiff:
             assert tiff.is_bigtiff == big
             assert_array_equal(tiff.asarray(), values)

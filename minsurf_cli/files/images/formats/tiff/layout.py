@@ -1,26 +1,24 @@
-"""What the TIFF writer needs to know of the page that a sheet came from."""
+"""What the TIFF writer needs to know of the page that a plane came from."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from minsurf_cli.files.images.tags import Tag
+from minsurf_cli.files.images.dataset import (
+    Series,
+)
+from minsurf_cli.files.images.metadata.tags import Tag
 
 MIN_IS_WHITE, MIN_IS_BLACK, RGB, PALETTE, CMYK, YCBCR, CIE_LAB, ICC_LAB = 0, 1, 2, 3, 5, 6, 8, 9
 PREMULTIPLIED, STRAIGHT = 1, 2
 COLOUR_MAP, XMP, ICC, IMAGEJ_COUNTS, IMAGEJ_BLOCKS = 320, 700, 34675, 50838, 50839
 
 
-class Axes(NamedTuple):
-    """The axes of a stack that come before those of its pages, such as ("TZ", (10, 5))."""
-
-    names: str
-    lengths: tuple[int, ...]
-
-
 @dataclass(frozen=True, slots=True)
 class Layout:
+    """How a page was stored, and the tags that go with it."""
+
     order: str = "<"
     tags: tuple[Tag, ...] = ()  # copied as they are, but for the descriptions
     dtype: np.dtype[Any] | None = None
@@ -31,4 +29,4 @@ class Layout:
     premultiplied: bool = False
     min_is_white: bool = False  # where the stored values are measurements, and so must return
     transposed: bool = False
-    axes: Axes | None = None  # on the first page of a stack that needs a new description
+    series: Series | None = None  # on the first page of a stack that needs a new description

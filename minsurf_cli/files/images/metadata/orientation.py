@@ -4,8 +4,10 @@ import re
 from dataclasses import replace
 
 from minsurf_cli.arrays import Array, Window
-from minsurf_cli.files.images import exif
-from minsurf_cli.files.images.contents import Sheet
+from minsurf_cli.files.images.dataset import (
+    StoredPlane,
+)
+from minsurf_cli.files.images.metadata import exif
 
 # The EXIF orientations whose stored rows, or columns, run backwards, and those that swap the two.
 _ROWS_REVERSED = (3, 4, 6, 7)
@@ -15,15 +17,17 @@ TRANSPOSED = (5, 6, 7, 8)
 _XMP_ORIENTATION = re.compile(rb"""(tiff:Orientation(?:\s*=\s*["']|>\s*))[2-8]""")
 
 
-def upright(sheet: Sheet) -> Sheet:
-    """A sheet's size and metadata once `place` has turned its pixels."""
-    old = sheet.metadata
+def upright(plane: StoredPlane) -> StoredPlane:
+    """A plane's size and metadata once `place` has turned its pixels."""
+    old = plane.metadata
     if not 2 <= old.orientation <= 8:
-        return sheet
+        return plane
     transposed = old.orientation in TRANSPOSED
     resolution = old.resolution
     if transposed:
-        sheet = replace(sheet, height=sheet.width, width=sheet.height)
+        z, y, x = plane.series.spacing
+        series = plane.series._replace(spacing=(z, x, y))
+        plane = replace(plane, height=plane.width, width=plane.height, series=series)
         resolution = resolution and resolution._replace(x=resolution.y, y=resolution.x)
     metadata = replace(
         old,
@@ -32,10 +36,10 @@ def upright(sheet: Sheet) -> Sheet:
         exif=exif.made_upright(old.exif, transposed),
         xmp=_XMP_ORIENTATION.sub(rb"\g<1>1", old.xmp),
     )
-    return replace(sheet, metadata=metadata)
+    return replace(plane, metadata=metadata)
 
 
-def place(band: Array, top: int, stored: Sheet) -> tuple[Window, Array]:
+def place(band: Array, top: int, stored: StoredPlane) -> tuple[Window, Array]:
     """Where a band of stored rows belongs in the upright picture, and the band turned to fit."""
     orientation = stored.metadata.orientation
     if orientation in _ROWS_REVERSED:

@@ -7,16 +7,16 @@ import numpy as np
 import tifffile
 
 from minsurf_cli.arrays import Array
-from minsurf_cli.files.images.contents import (
+from minsurf_cli.files.images.formats.tiff.layout import YCBCR
+from minsurf_cli.files.images.source import (
     TRUNCATED,
     Unusable,
     bands_of,
     file_size,
     raw_bands,
     read_exactly,
-    row_bands,
 )
-from minsurf_cli.files.images.tiff.layout import YCBCR
+from minsurf_cli.spans import strips
 
 JPEG_COMPRESSIONS = (6, 7, 33007, 34892)
 Page = Any  # a tifffile.TiffPage
@@ -85,7 +85,7 @@ def _decoded(file: BinaryIO, page: Page, plane: int, slice_index: int) -> Iterat
     down, across = -(-height // rows), -(-width // columns)
     layer, within = divmod(slice_index, slices)
     first = (plane * -(-depth // slices) + layer) * down * across
-    for group in row_bands(down, rows * width * page.samplesperpixel):
+    for group in strips((down, rows * width, page.samplesperpixel)):
         top = group.start * rows
         band = np.empty((min(group.stop * rows, height) - top, width, samples), sample_type(page))
         for index in range(group.start * across, group.stop * across):

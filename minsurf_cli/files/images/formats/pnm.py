@@ -8,11 +8,13 @@ from typing import BinaryIO
 import numpy as np
 
 from minsurf_cli.arrays import Array
-from minsurf_cli.files.images.contents import (
+from minsurf_cli.files.images.dataset import (
+    Dataset,
+    StoredPlane,
+)
+from minsurf_cli.files.images.source import (
     TRUNCATED,
-    Contents,
-    Sheet,
-    Tally,
+    Source,
     Unusable,
     bands_of,
     file_size,
@@ -27,7 +29,8 @@ _FIELD = rb"(?:\s|" + _COMMENT + rb")*+([-+.\deE]++)"
 _PLAIN_BYTES_PER_CHARACTER = 8
 
 
-def scan(file: BinaryIO, format: str, tally: Tally) -> Contents:
+def scan(source: Source) -> Dataset:
+    file, format = source.file, source.format
     head = file.read(_LONGEST_HEADER)
     kind = chr(head[1])
     fields = _FIELD * (2 if kind in "14" else 3)
@@ -35,13 +38,13 @@ def scan(file: BinaryIO, format: str, tally: Tally) -> Contents:
     if not header:
         raise Unusable("its header is damaged or cut short: export it again")
     width, height = int(header[1]), int(header[2])
-    tally.add(height, width)
+    source.limit.add(height, width)
     shape = (height, width, 3 if kind in "36F" else 1)
     start, size = header.end(), file_size(file)
     if kind in "fF":
         stored = np.dtype("<f4" if float(header[3]) < 0 else ">f4")
         floats = partial(raw_bands, file, start, shape, stored, upward=True)
-        return Contents(format, [Sheet(*shape, False, np.dtype(np.float32), floats)])
+        return Dataset(format, [StoredPlane(*shape, False, np.dtype(np.float32), floats)])
     maximum = 1 if kind in "14" else int(header[3])
     if not 0 < maximum < 2**16:
         raise Unusable(f"its maximum value, {maximum}, is not from 1 to 65535: export it again")
@@ -57,20 +60,20 @@ def scan(file: BinaryIO, format: str, tally: Tally) -> Contents:
             return (np.unpackbits(~band, axis=1, count=width) for band in packed)
         return bands_of(_plain(read_exactly(file, start, size - start), shape, kind == "1"))
 
-    sheet = Sheet(*shape, False, dtype, bands, maximum=float(maximum))
-    return Contents(
-        format, [sheet], decoder_bytes=(kind in "123") * size * _PLAIN_BYTES_PER_CHARACTER
+    plane = StoredPlane(*shape, False, dtype, bands, maximum=float(maximum))
+    return Dataset(
+        format, [plane], decoder_bytes=(kind in "123") * size * _PLAIN_BYTES_PER_CHARACTER
     )
 
 
-def write(file: BinaryIO, contents: Contents) -> None:
-    (sheet,) = contents.sheets
-    floats, grey = sheet.dtype.kind == "f", sheet.channels == 1
+def write(file: BinaryIO, dataset: Dataset) -> None:
+    (plane,) = dataset.planes
+    floats, grey = plane.dtype.kind == "f", plane.channels == 1
     kind = ("f" if grey else "F") if floats else ("5" if grey else "6")
-    scale = "-1.0" if floats else f"{sheet.opaque:.0f}"
-    file.write(f"P{kind}\n{sheet.width} {sheet.height}\n{scale}\n".encode())
-    end = file.tell() + sheet.nbytes
-    for band in sheet.bands():
+    scale = "-1.0" if floats else f"{plane.opaque:.0f}"
+    file.write(f"P{kind}\n{plane.width} {plane.height}\n{scale}\n".encode())
+    end = file.tell() + plane.nbytes
+    for band in plane.bands():
         if floats:  # stored from the bottom row up
             end = file.seek(end - band.nbytes)
         file.write(stored_bytes(band[::-1], "<") if floats else stored_bytes(band, ">"))

@@ -3,9 +3,15 @@
 from collections.abc import Sequence
 from io import BytesIO
 
-from minsurf_cli.files.images import tags as tiff
-from minsurf_cli.files.images.contents import Metadata, Resolution, Unusable
-from minsurf_cli.files.images.tags import Dialect, Tag, find
+from minsurf_cli.files.images.dataset import (
+    Metadata,
+    Resolution,
+)
+from minsurf_cli.files.images.metadata import tags as tiff
+from minsurf_cli.files.images.metadata.tags import Dialect, Tag, find
+from minsurf_cli.files.images.source import (
+    Unusable,
+)
 
 PREFIX = b"Exif\0\0"
 # The tags that a quarter turn swaps: resolutions, and the camera's width and height.

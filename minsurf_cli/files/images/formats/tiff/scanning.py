@@ -1,4 +1,4 @@
-"""From a TIFF's pages to sheets."""
+"""From a TIFF's pages to planes."""
 
 import logging
 import math
@@ -7,27 +7,32 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, BinaryIO
 
+import numpy as np
 import tifffile
 
 from minsurf_cli.arrays import Array
-from minsurf_cli.files.images import exif, tags
-from minsurf_cli.files.images.contents import (
-    Contents,
+from minsurf_cli.files.images.dataset import (
+    Dataset,
     Metadata,
-    Sheet,
-    Tally,
+    Resolution,
+    Series,
+    StoredPlane,
+)
+from minsurf_cli.files.images.formats.tiff import layout, segments
+from minsurf_cli.files.images.formats.tiff.layout import Layout
+from minsurf_cli.files.images.formats.tiff.samples import SampleInterpretation, converter, interpret
+from minsurf_cli.files.images.formats.tiff.segments import Page
+from minsurf_cli.files.images.formats.tiff.stacks import Stack, find_stacks, shortfall
+from minsurf_cli.files.images.metadata import exif, tags
+from minsurf_cli.files.images.metadata.orientation import TRANSPOSED
+from minsurf_cli.files.images.metadata.tags import Dialect, Tag, find
+from minsurf_cli.files.images.registry import refuse_foreign
+from minsurf_cli.files.images.scaling import quantise
+from minsurf_cli.files.images.source import (
+    Source,
     Unusable,
     check_plane_count,
 )
-from minsurf_cli.files.images.detect import refuse_foreign
-from minsurf_cli.files.images.orientation import TRANSPOSED
-from minsurf_cli.files.images.tags import Dialect, Tag, find
-from minsurf_cli.files.images.tiff import layout, segments
-from minsurf_cli.files.images.tiff.descriptions import calibrated
-from minsurf_cli.files.images.tiff.layout import Axes, Layout
-from minsurf_cli.files.images.tiff.samples import Meaning, converter, interpret
-from minsurf_cli.files.images.tiff.segments import Page
-from minsurf_cli.files.images.tiff.stacks import Stack, find_stacks, shortfall
 
 # The library logs damage and carries on. What matters of it is checked for here, and refused.
 logging.getLogger("tifffile").addHandler(logging.NullHandler())
@@ -35,7 +40,7 @@ logging.getLogger("tifffile").addHandler(logging.NullHandler())
 # Each input is one file: the library must not gather planes from the files beside it.
 _ONE_FILE = dict.fromkeys(("_multifile", "is_mmstack", "is_ndtiff", "is_scanimage"), False)
 _LOSSY = (*segments.JPEG_COMPRESSIONS, 33003, 33005, 34712, 50001, 50002)
-_DNG_VERSION, _GEO_KEYS = 50706, 34735
+_DNG_VERSION, _GEO_KEYS, _GDAL_NO_DATA = 50706, 34735, 42113
 # Tags that say how the pixels were stored, which the writer says anew.
 _STORAGE = frozenset(
     [
@@ -58,14 +63,15 @@ _NEEDED = (tags.DESCRIPTION, layout.COLOUR_MAP, layout.ICC, layout.IMAGEJ_BLOCKS
 _NATIVE_NAMES = {layout.COLOUR_MAP: "look-up table", _GEO_KEYS: "georeferencing", 33723: "IPTC"}
 
 
-def scan(file: BinaryIO, format: str, tally: Tally) -> Contents:
+def scan(source: Source) -> Dataset:
+    file, format = source.file, source.format
     tiff = tifffile.TiffFile(file, name="image", offset=0, **_ONE_FILE)
     dialect = Dialect(tiff.byteorder, tiff.is_bigtiff)
     count = _count_pages(file, dialect)
     if _DNG_VERSION in tiff.pages.first.tags:
         raise refuse_foreign()
     stacks = find_stacks(tiff)
-    sheets: list[Sheet] = []
+    planes: list[StoredPlane] = []
     notes: dict[str | None, None] = {}
     decoder_bytes, lossy = 0, False
     for index in range(count):
@@ -73,21 +79,21 @@ def scan(file: BinaryIO, format: str, tally: Tally) -> Contents:
         place = stacks.places.get(index)
         notes.update(dict.fromkeys(_left_out(page, place)))
         if not _is_secondary(page, place):
-            tally.add(page.imagelength, page.imagewidth, page.samplesperpixel, _slices(page, place))
-            meaning = interpret(page, scientific=tiff.is_imagej or tiff.is_ome)
-            segments.check_segments(file, page)
-            sheets += _sheets(file, dialect, page, meaning, place)
-            notes[meaning.converted_from and f"converted from {meaning.converted_from} to RGB"] = (
-                None
+            source.limit.add(
+                page.imagelength, page.imagewidth, page.samplesperpixel, _slices(page, place)
             )
+            kind = interpret(page, scientific=tiff.is_imagej or tiff.is_ome)
+            segments.check_segments(file, page)
+            planes += _planes(file, dialect, page, kind, place)
+            notes[kind.converted_from and f"converted from {kind.converted_from} to RGB"] = None
             decoder_bytes = max(decoder_bytes, segments.decoder_bytes(page))
             lossy |= page.compression in _LOSSY
-    if not sheets:
+    if not planes:
         raise Unusable("it holds only a preview that can be read: export it as a plain TIFF")
-    notes[shortfall(tiff, stacks, len(sheets))] = None
-    lengths = stacks.places[0][0].axes.lengths if 0 in stacks.places else ()
-    stack = lengths if math.prod(lengths) == len(sheets) else ()
-    return Contents(format, sheets, lossy, stack, decoder_bytes, tuple(filter(None, notes)))
+    notes[shortfall(tiff, stacks, len(planes))] = None
+    lengths = stacks.places[0][0].series.lengths if 0 in stacks.places else ()
+    stack = lengths if math.prod(lengths) == len(planes) else ()
+    return Dataset(format, planes, lossy, stack, decoder_bytes, tuple(filter(None, notes)))
 
 
 def _count_pages(file: BinaryIO, dialect: Dialect) -> int:
@@ -136,55 +142,90 @@ def _slices(page: Page, place: tuple[Stack, int] | None) -> int:
     return count
 
 
-def _sheets(
-    file: BinaryIO, dialect: Dialect, page: Page, meaning: Meaning, place: tuple[Stack, int] | None
-) -> Iterator[Sheet]:
-    """A page's sheets: one, unless it is a volume or stands for a whole stack."""
-    stack, position = place or (Stack((page.shape, page.dtype), Axes("", ()), "plain"), 0)
+def _planes(
+    file: BinaryIO,
+    dialect: Dialect,
+    page: Page,
+    kind: SampleInterpretation,
+    place: tuple[Stack, int] | None,
+) -> Iterator[StoredPlane]:
+    """A page's planes: one, unless it is a volume or stands for a whole stack."""
+    stack, position = place or (Stack(_plain_series(page), "plain"), page.index)
     split = page.samplesperpixel if stack.false_colour else 1
     slices = _slices(page, place)
     if stack.false_colour:
-        meaning = Meaning(layout.MIN_IS_BLACK, 1, 1, meaning.dtype, meaning.maximum, None, False)
-    metadata = _metadata(file, dialect, page, meaning)
+        kind = SampleInterpretation(
+            layout.MIN_IS_BLACK, 1, 1, kind.dtype, kind.maximum, None, False
+        )
+    metadata, no_data = _metadata(file, dialect, page, kind, stack.series), _no_data(page, kind)
     opening = metadata
-    if position == 0 and (axes := _axes_to_describe(page, meaning, stack, metadata)):
-        opening = replace(metadata, native=replace(metadata.native, axes=axes))
+    if (position == 0 or not place) and (
+        series := _series_to_describe(page, kind, stack, metadata)
+    ):
+        opening = replace(metadata, native=replace(metadata.native, series=series))
     for number in range(slices * split):
         samples = slice(number % split, number % split + 1) if split > 1 else slice(None)
-        yield Sheet(
+        yield StoredPlane(
             page.imagelength,
             page.imagewidth,
-            meaning.channels,
-            meaning.alpha_index is not None,
-            meaning.dtype,
-            partial(_bands, file, page.parent, page.index, meaning, number // split, samples),
+            kind.channels,
+            kind.alpha_index is not None,
+            kind.dtype,
+            partial(_bands, file, page.parent, page.index, kind, number // split, samples),
             opening if number == 0 else _undescribed(metadata),
-            meaning.maximum,
-            rgb=meaning.rgb,
-            negated=meaning.photometric == layout.MIN_IS_WHITE and meaning.dtype.kind != "u",
-            group=stack.group(position * slices * split + number),
+            kind.maximum,
+            rgb=kind.rgb,
+            min_is_white=kind.photometric == layout.MIN_IS_WHITE,
+            no_data=no_data,
+            series=stack.series,
+            position=position * slices * split + number,
         )
 
 
+def _plain_series(page: Page) -> Series:
+    """The series of a page that no description places: all the pages of its size and type."""
+    key = page.shape, page.dtype
+    if page.imagedepth == 1:
+        return Series(key)
+    return Series(key, "QZ", (len(page.parent.pages), page.imagedepth))
+
+
+def _no_data(page: Page, kind: SampleInterpretation) -> float | None:
+    """GDAL's no-data value, if the samples can hold it and are read as they are stored."""
+    if _GDAL_NO_DATA not in page.tags or kind.photometric not in (layout.MIN_IS_BLACK, layout.RGB):
+        return None
+    try:
+        value = float(str(page.tags.valueof(_GDAL_NO_DATA)).replace(",", "."))
+    except ValueError:
+        return None
+    held = float(quantise(np.array([value]), kind.dtype)[0])
+    return held if held == value or kind.dtype.kind == "f" else None
+
+
 def _bands(
-    file: BinaryIO, tiff: Any, index: int, meaning: Meaning, slice_index: int, samples: slice
+    file: BinaryIO,
+    tiff: Any,
+    index: int,
+    kind: SampleInterpretation,
+    slice_index: int,
+    samples: slice,
 ) -> Iterator[Array]:
     page = _page(tiff, index)
-    convert = converter(page, meaning)
+    convert = converter(page, kind)
     return (convert(band[..., samples]) for band in segments.stored_bands(file, page, slice_index))
 
 
-def _axes_to_describe(
-    page: Page, meaning: Meaning, stack: Stack, metadata: Metadata
-) -> Axes | None:
+def _series_to_describe(
+    page: Page, kind: SampleInterpretation, stack: Stack, metadata: Metadata
+) -> Series | None:
     """A stack's axes, where no description that is carried over would give them truly."""
     if stack.kind == "plain":
-        return Axes("Z", (page.imagedepth,)) if page.imagedepth > 1 else None
-    samples = meaning.channels + (meaning.alpha_index is not None)
+        return Series(0, "Z", (page.imagedepth,)) if page.imagedepth > 1 else None
+    samples = kind.channels + (kind.alpha_index is not None)
     reshaped = metadata.native.transposed or samples != page.samplesperpixel or stack.packed
     if stack.kind in ("ome", "imagej") or (stack.kind == "shaped" and not reshaped):
         return None
-    return stack.axes
+    return stack.series
 
 
 def _undescribed(metadata: Metadata) -> Metadata:
@@ -194,36 +235,36 @@ def _undescribed(metadata: Metadata) -> Metadata:
     return replace(metadata, native=replace(metadata.native, tags=repeated))
 
 
-def _metadata(file: BinaryIO, dialect: Dialect, page: Page, meaning: Meaning) -> Metadata:
-    skip = _STORAGE.union(
-        _UNPORTABLE, [layout.COLOUR_MAP] * (meaning.photometric == layout.PALETTE)
-    )
+def _metadata(
+    file: BinaryIO, dialect: Dialect, page: Page, kind: SampleInterpretation, series: Series
+) -> Metadata:
+    skip = _STORAGE.union(_UNPORTABLE, [layout.COLOUR_MAP] * (kind.photometric == layout.PALETTE))
     found = dialect.read(file, page.offset, skip, _NEEDED)
     copied = tuple(tag for tag in found if tag.code not in _REWRITTEN)
     orientation = dialect.number(found, tags.ORIENTATION, 1)
-    measured = page.parent.is_imagej or page.parent.is_ome or meaning.dtype.kind != "u"
-    after_alpha = page.samplesperpixel - 1 - (meaning.alpha_index or page.samplesperpixel - 1)
+    measured = page.parent.is_imagej or page.parent.is_ome or kind.dtype.kind != "u"
+    after_alpha = page.samplesperpixel - 1 - (kind.alpha_index or page.samplesperpixel - 1)
     native = Layout(
         dialect.order,
         exif.with_sides_swapped(copied) if orientation in TRANSPOSED else copied,
-        meaning.dtype,
+        kind.dtype,
         compressed=page.compression != 1,
         planar=page.shaped[0] > 1,
-        rgb=meaning.rgb,
+        rgb=kind.rgb,
         alpha_index=-1 - after_alpha,
-        premultiplied=meaning.premultiplied,
-        min_is_white=meaning.photometric == layout.MIN_IS_WHITE and measured,
+        premultiplied=kind.premultiplied,
+        min_is_white=kind.photometric == layout.MIN_IS_WHITE and measured,
         transposed=orientation in TRANSPOSED,
     )
     description = page.description if isinstance(page.description, str) else ""
     kinds = {"ImageJ metadata": page.is_imagej, "OME metadata": page.is_ome}
     names = [name for name, present in kinds.items() if present]
     return Metadata(
-        icc=b"" if meaning.converted_from else _data(found, layout.ICC),
+        icc=b"" if kind.converted_from else _data(found, layout.ICC),
         exif=exif.from_tiff(dialect.order, found),
         xmp=_data(found, layout.XMP),
         comment=b"" if names or page.is_shaped else description.encode(),
-        resolution=calibrated(description, dialect, found) or dialect.resolution(found),
+        resolution=Resolution.of(series.spacing) or dialect.resolution(found),
         orientation=orientation,
         native=native,
         native_names=(*names, *(name for code, name in _NATIVE_NAMES.items() if find(found, code))),

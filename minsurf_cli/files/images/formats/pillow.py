@@ -11,20 +11,22 @@ import numpy as np
 from PIL import Image
 
 from minsurf_cli.arrays import Array
-from minsurf_cli.files.images import exif
-from minsurf_cli.files.images.contents import (
-    TRUNCATED,
-    Contents,
+from minsurf_cli.files.images.dataset import (
+    Dataset,
     Metadata,
     Resolution,
-    Sheet,
-    Tally,
+    StoredPlane,
+)
+from minsurf_cli.files.images.metadata import exif
+from minsurf_cli.files.images.source import (
+    TRUNCATED,
+    Source,
     Unusable,
     file_size,
     read_exactly,
     refuse_animation,
-    row_bands,
 )
+from minsurf_cli.spans import strips
 
 # Pillow warns of odd EXIF, which is not read through it, and of sizes that max_pixels governs.
 warnings.filterwarnings("ignore", module=r"PIL\.")
@@ -37,11 +39,12 @@ _JPEG_QUALITY = 95
 _JPEG_MOST_PIXELS_PER_BYTE = 8 * 64  # a block takes at least one bit
 
 
-def scan(file: BinaryIO, format: str, tally: Tally) -> Contents:
+def scan(source: Source) -> Dataset:
+    file, format = source.file, source.format
     picture = _open(file, format)
     scan_start = file.tell()
     width, height = picture.size
-    tally.add(height, width)
+    source.limit.add(height, width)
     if format == "jpg" and height * width > file_size(file) * _JPEG_MOST_PIXELS_PER_BYTE:
         raise Unusable(TRUNCATED)
     if getattr(picture, "is_animated", False):
@@ -55,7 +58,7 @@ def scan(file: BinaryIO, format: str, tally: Tally) -> Contents:
         with _open(file, format) as decoded:
             if format == "jpg":
                 _check_padding(file, scan_start, decoded)
-            for rows in row_bands(height, width * (channels + alpha)):
+            for rows in strips((height, width, channels + alpha)):
                 band = decoded.crop((0, rows.start, width, rows.stop))
                 yield _from_inks(band, profile) if inks else _samples(band, channels + alpha)
 
@@ -65,27 +68,27 @@ def scan(file: BinaryIO, format: str, tally: Tally) -> Contents:
         per_pixel += 2 * len(picture.getbands())
     notes = ["converted from CMYK to RGB"] * inks
     notes += ["only the main picture of this multi-picture JPEG is kept"] * ("mp" in picture.info)
-    return Contents(
+    return Dataset(
         format,
-        [Sheet(height, width, channels, alpha, np.dtype(np.uint8), bands, metadata)],
+        [StoredPlane(height, width, channels, alpha, np.dtype(np.uint8), bands, metadata)],
         lossy=format == "jpg" or (format == "webp" and not _is_lossless_webp(file)),
         decoder_bytes=per_pixel * height * width + 2 * file_size(file),
         notes=tuple(notes),
     )
 
 
-def write(file: BinaryIO, contents: Contents) -> None:
-    (sheet,) = contents.sheets
-    picture = Image.new(_MODES[sheet.samples], (sheet.width, sheet.height))
+def write(file: BinaryIO, dataset: Dataset) -> None:
+    (plane,) = dataset.planes
+    picture = Image.new(_MODES[plane.samples], (plane.width, plane.height))
     top = 0
-    for band in sheet.bands():
+    for band in plane.bands():
         picture.paste(
-            Image.frombytes(picture.mode, (sheet.width, len(band)), band.tobytes()), (0, top)
+            Image.frombytes(picture.mode, (plane.width, len(band)), band.tobytes()), (0, top)
         )
         top += len(band)
-    name = _PLUGINS[contents.format]
+    name = _PLUGINS[dataset.format]
     import_module(f"PIL.{name}ImagePlugin")
-    picture.save(_Buffered(file), name, **_options(contents.format, sheet.metadata))  # type: ignore[arg-type]
+    picture.save(_Buffered(file), name, **_options(dataset.format, plane.metadata))  # type: ignore[arg-type]
 
 
 class _Buffered:

@@ -10,7 +10,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import BinaryIO, NamedTuple
 
-from minsurf_cli.files.images.contents import Resolution, Unusable, read_exactly
+from minsurf_cli.files.images.dataset import (
+    Resolution,
+)
+from minsurf_cli.files.images.source import (
+    Unusable,
+    read_exactly,
+)
 
 BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, LONG8 = 1, 2, 3, 4, 5, 7, 16
 _CODES = {BYTE: "B", SHORT: "H", LONG: "I", RATIONAL: "I", 13: "I", LONG8: "Q", 18: "Q"}

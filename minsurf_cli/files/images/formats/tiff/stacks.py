@@ -1,37 +1,41 @@
 """Which stack and channel each page of a TIFF belongs to."""
 
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from minsurf_cli.files.images.contents import TRUNCATED, Unusable, check_plane_count
-from minsurf_cli.files.images.tiff.layout import Axes
+from minsurf_cli.files.images.dataset import (
+    Series,
+    Spacing,
+)
+from minsurf_cli.files.images.formats.tiff.calibration import ome_spacing, spacings
+from minsurf_cli.files.images.source import (
+    TRUNCATED,
+    Unusable,
+    check_plane_count,
+)
 
 # The kinds of file that name their axes. In any other, pages of one size are one stack.
 _NAMED_AXES = ("shaped", "ome", "imagej", "lsm", "stk", "fluoview", "sis")
-_CHANNEL_AXES = "CES"
 
 
 @dataclass(frozen=True, slots=True)
 class Stack:
-    key: Hashable
-    axes: Axes
+    """A series of a TIFF, and how its planes lie in the pages."""
+
+    series: Series
     kind: str
     packed: int = 0  # the pages stored end to end, where one page's tags stand for them all
     false_colour: bool = False  # three or four slices that were saved as if they were RGB(A)
 
-    def group(self, position: int) -> Hashable:
-        """The same for the planes of one channel."""
-        names, lengths = self.axes
-        where = np.unravel_index(position, lengths) if lengths else ()
-        return self.key, *(int(i) for n, i in zip(names, where, strict=True) if n in _CHANNEL_AXES)
-
 
 @dataclass
 class Stacks:
+    """The stacks of a file, looked up by page."""
+
     places: dict[int, tuple[Stack, int]] = field(default_factory=dict)  # by page: its position
     declared: int = 0  # the pages that the file's description promises
 
@@ -40,6 +44,7 @@ def find_stacks(tiff: Any) -> Stacks:
     found = Stacks()
     if not any(getattr(tiff, f"is_{kind}") for kind in _NAMED_AXES):
         return found
+    spacing = spacings(tiff)
     for key, series in enumerate(tiff.series):
         first = series.keyframe
         preview = first.is_subifd or (first.is_reduced and series.kind != "ome")
@@ -47,7 +52,7 @@ def find_stacks(tiff: Any) -> Stacks:
             count = series.size // first.size
             check_plane_count(count)
             found.declared += count
-            _place(found, key, series, count)
+            _place(found, key, series, count, spacing(key))
     if tiff.is_ome and not found.places:
         found.places.update(_places_in_ome_set(tiff.ome_metadata, len(tiff.pages)))
     elif tiff.is_imagej and not found.places:
@@ -67,7 +72,7 @@ def shortfall(tiff: Any, stacks: Stacks, planes: int) -> str | None:
     return f"its description lists {stacks.declared} planes, but it holds {planes}"
 
 
-def _place(found: Stacks, key: int, series: Any, count: int) -> None:
+def _place(found: Stacks, key: int, series: Any, count: int, spacing: Spacing) -> None:
     first, names, shape = series.keyframe, series.axes, series.shape
     leading = next((n for n in range(len(shape)) if math.prod(shape[:n]) == count), None)
     if leading is None:
@@ -76,7 +81,9 @@ def _place(found: Stacks, key: int, series: Any, count: int) -> None:
     if false_colour or first.imagedepth > 1:
         leading = max(leading, names.rfind("Y"))
     packed = count if series.is_truncated else 0
-    stack = Stack(key, Axes(names[:leading], shape[:leading]), series.kind, packed, false_colour)
+    stack = Stack(
+        Series(key, names[:leading], shape[:leading], spacing), series.kind, packed, false_colour
+    )
     if packed:
         start, end = first.dataoffsets[0], first.dataoffsets[0] + count * first.nbytes
         if (
@@ -103,10 +110,12 @@ def _places_in_ome_set(xml: str, pages: int) -> Iterator[tuple[int, tuple[Stack,
         names = pixels.get("DimensionOrder", "XYZCT")[:1:-1]
         sizes = {name: int(pixels.get(f"Size{name}", 1)) for name in names}
         sizes["C"] = len(pixels.findall("{*}Channel")) or sizes["C"]  # RGB counts once
-        stack = Stack(image, Axes(names, tuple(sizes.values())), "ome")
+        stack = Stack(
+            Series(image, names, tuple(sizes.values()), ome_spacing(pixels.attrib)), "ome"
+        )
         for run in pixels.iterfind("{*}TiffData"):
             if run.findtext("{*}UUID") in (None, root.get("UUID")):
                 corner = [int(run.get(f"First{name}", 0)) for name in names]
-                start = int(np.ravel_multi_index(corner, stack.axes.lengths, mode="clip"))
+                start = int(np.ravel_multi_index(corner, stack.series.lengths, mode="clip"))
                 count = min(int(run.get("PlaneCount", 1)), pages, math.prod(sizes.values()) - start)
                 yield from ((int(run.get("IFD", 0)) + n, (stack, start + n)) for n in range(count))

@@ -9,15 +9,17 @@ import numpy as np
 from numpy.lib import format as npy
 
 from minsurf_cli.arrays import Array
-from minsurf_cli.files.images.contents import (
-    TRUNCATED,
-    Contents,
+from minsurf_cli.files.images.dataset import (
+    Dataset,
     Metadata,
-    Sheet,
-    Tally,
+    Series,
+    StoredPlane,
+)
+from minsurf_cli.files.images.source import (
+    TRUNCATED,
+    Source,
     Unusable,
     bands_of,
-    check_plane_count,
     file_size,
     raw_bands,
     read_exactly,
@@ -27,7 +29,8 @@ from minsurf_cli.files.images.contents import (
 _MOST_CHANNELS = 4  # a longer last axis is the width of a stack
 
 
-def scan(file: BinaryIO, format: str, tally: Tally) -> Contents:
+def scan(source: Source) -> Dataset:
+    file, format = source.file, source.format
     old = npy.read_magic(file) == (1, 0)
     shape, fortran, stored = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
     if stored.kind not in "buif" or stored.itemsize > 8:
@@ -37,8 +40,7 @@ def scan(file: BinaryIO, format: str, tally: Tally) -> Contents:
     start, size = file.tell(), math.prod(shape) * stored.itemsize
     has_channels = len(shape) > 2 and shape[-1] <= _MOST_CHANNELS
     *stack, height, width, samples = shape if has_channels else (*shape, 1)
-    tally.add(height, width, samples, count := math.prod(stack))
-    check_plane_count(count)
+    source.limit.add(height, width, samples, count := math.prod(stack))
     if start + size > file_size(file):
         raise Unusable(TRUNCATED)
 
@@ -54,15 +56,18 @@ def scan(file: BinaryIO, format: str, tally: Tally) -> Contents:
 
     alpha, binary = samples == 4, stored.kind == "b"
     dtype = np.dtype(np.uint8) if binary else stored.newbyteorder("=")
-    sheet = partial(Sheet, height, width, samples - alpha, alpha, dtype)
-    metadata = Metadata(native=shape)
-    sheets = [sheet(partial(bands, i), metadata, 1.0 if binary else None) for i in range(count)]
-    return Contents(format, sheets, stack=tuple(stack), decoder_bytes=size * fortran)
+    plane = partial(StoredPlane, height, width, samples - alpha, alpha, dtype)
+    metadata, white = Metadata(native=shape), 1.0 if binary else None
+    series = Series(0, "Q" * len(stack), tuple(stack))
+    planes = [
+        plane(partial(bands, i), metadata, white, series=series, position=i) for i in range(count)
+    ]
+    return Dataset(format, planes, stack=tuple(stack), decoder_bytes=size * fortran)
 
 
-def write(file: BinaryIO, contents: Contents) -> None:
-    first, count = contents.sheets[0], len(contents.sheets)
-    stack = contents.stack or (count,) * (count > 1)
+def write(file: BinaryIO, dataset: Dataset) -> None:
+    first, count = dataset.planes[0], len(dataset.planes)
+    stack = dataset.stack or (count,) * (count > 1)
     shape = (*stack, first.height, first.width) + (first.samples,) * (first.samples > 1)
     header = {
         "descr": first.dtype.newbyteorder("<").str,
@@ -70,5 +75,5 @@ def write(file: BinaryIO, contents: Contents) -> None:
         "shape": first.metadata.native or shape,
     }
     npy.write_array_header_1_0(file, header)
-    for sheet in contents.sheets:
-        file.writelines(stored_bytes(band, "<") for band in sheet.bands())
+    for plane in dataset.planes:
+        file.writelines(stored_bytes(band, "<") for band in plane.bands())

@@ -8,10 +8,12 @@ import numpy as np
 
 from minsurf_cli.arrays import Array
 from minsurf_cli.files.images import colour
-from minsurf_cli.files.images.contents import Unusable
-from minsurf_cli.files.images.detect import refuse_foreign
-from minsurf_cli.files.images.tiff import layout as tiff
-from minsurf_cli.files.images.tiff.segments import JPEG_COMPRESSIONS, Page, sample_type
+from minsurf_cli.files.images.formats.tiff import layout as tiff
+from minsurf_cli.files.images.formats.tiff.segments import JPEG_COMPRESSIONS, Page, sample_type
+from minsurf_cli.files.images.registry import refuse_foreign
+from minsurf_cli.files.images.source import (
+    Unusable,
+)
 
 _PHOTOMETRIC, _INK_SET, _LUMA_WEIGHTS, _REFERENCE_LEVELS = 262, 332, 529, 532
 _SENSOR_DATA = (32803, 34892)
@@ -25,7 +27,9 @@ _LUT_STEP = 24 * 257  # neighbours in a display ramp differ by less; those in a 
 
 
 @dataclass(frozen=True, slots=True)
-class Meaning:
+class SampleInterpretation:
+    """What the samples of a page stand for, and the channels that they are read as."""
+
     photometric: int
     base: int  # the samples that `photometric` speaks of; the rest are extra
     channels: int
@@ -44,7 +48,7 @@ class Meaning:
         return _CONVERTED.get(self.photometric)
 
 
-def interpret(page: Page, scientific: bool) -> Meaning:
+def interpret(page: Page, scientific: bool) -> SampleInterpretation:
     """`scientific` files, ImageJ's and OME's, use a palette to display measured intensities."""
     photometric, samples = _photometric(page, scientific), page.samplesperpixel
     base, dtype = _BASE_SAMPLES[photometric], sample_type(page)
@@ -62,23 +66,25 @@ def interpret(page: Page, scientific: bool) -> Meaning:
     colours = 3 if photometric in (tiff.PALETTE, tiff.CMYK) else base
     channels = colours + samples - base - (alpha_index is not None)
     premultiplied = alpha_index is not None and kinds[alpha_index] == tiff.PREMULTIPLIED
-    return Meaning(photometric, base, channels, dtype, maximum, alpha_index, premultiplied)
+    return SampleInterpretation(
+        photometric, base, channels, dtype, maximum, alpha_index, premultiplied
+    )
 
 
-def converter(page: Page, meaning: Meaning) -> Callable[[Array], Array]:
-    """A function from a band of stored samples to a band of the sheet."""
-    floats = meaning.dtype.kind == "f"
-    white = meaning.maximum or (1.0 if floats else float(np.iinfo(meaning.dtype).max))
+def converter(page: Page, kind: SampleInterpretation) -> Callable[[Array], Array]:
+    """A function from a band of stored samples to a band of the plane."""
+    floats = kind.dtype.kind == "f"
+    white = kind.maximum or (1.0 if floats else float(np.iinfo(kind.dtype).max))
     to_colour, base, alpha = (
-        _colour_converter(page, meaning, white),
-        meaning.base,
-        meaning.alpha_index,
+        _colour_converter(page, kind, white),
+        kind.base,
+        kind.alpha_index,
     )
 
     def convert(band: Array) -> Array:
         if alpha is not None and alpha < band.shape[2] - 1:
             band = np.concatenate([np.delete(band, alpha, 2), band[..., alpha, None]], axis=2)
-        if meaning.premultiplied:
+        if kind.premultiplied:
             band = colour.unpremultiplied(band, white)
         if to_colour:
             band = np.concatenate([to_colour(band[..., :base]), band[..., base:]], axis=2)
@@ -121,19 +127,19 @@ def _palette(page: Page) -> Array:
 
 
 def _colour_converter(
-    page: Page, meaning: Meaning, white: float
+    page: Page, kind: SampleInterpretation, white: float
 ) -> Callable[[Array], Array] | None:
-    match meaning.photometric:
+    match kind.photometric:
         case tiff.MIN_IS_WHITE:
             return lambda grey: colour.inverted(grey, white)
         case tiff.PALETTE:
-            table = (_palette(page) >> 16 - 8 * meaning.dtype.itemsize).astype(meaning.dtype)
+            table = (_palette(page) >> 16 - 8 * kind.dtype.itemsize).astype(kind.dtype)
             return lambda indices: table[indices[..., 0]]
         case tiff.CMYK:
             profile = page.iccprofile or b""
             return lambda inks: colour.cmyk_to_rgb(inks, white, profile)
         case tiff.CIE_LAB | tiff.ICC_LAB:
-            return lambda lab: colour.lab_to_rgb(lab, white, meaning.photometric == tiff.CIE_LAB)
+            return lambda lab: colour.lab_to_rgb(lab, white, kind.photometric == tiff.CIE_LAB)
         case tiff.YCBCR:
             middle = (white + 1) / 2
             weights = _fractions(page, _LUMA_WEIGHTS, (0.299, 0.587, 0.114))

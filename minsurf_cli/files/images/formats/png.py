@@ -10,15 +10,16 @@ import imagecodecs
 import numpy as np
 
 from minsurf_cli.arrays import Array
-from minsurf_cli.files.images import exif
-from minsurf_cli.files.images.contents import (
-    BAND_SAMPLES,
-    TRUNCATED,
-    Contents,
+from minsurf_cli.files.images.dataset import (
+    Dataset,
     Metadata,
     Resolution,
-    Sheet,
-    Tally,
+    StoredPlane,
+)
+from minsurf_cli.files.images.metadata import exif
+from minsurf_cli.files.images.source import (
+    TRUNCATED,
+    Source,
     Unusable,
     bands_of,
     file_size,
@@ -31,6 +32,7 @@ from minsurf_cli.files.images.contents import (
 logging.getLogger("imagecodecs").addHandler(logging.NullHandler())
 
 MAX_PROFILE_BYTES = 64 << 20
+MOST_BYTES_AT_ONCE = 16 << 20
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _HEADER = struct.Struct(">IIBBBBB")
 _COLOUR, _ALPHA = 2, 4  # the bits of a colour type
@@ -48,10 +50,11 @@ _COPIED = {
 Chunk = tuple[bytes, bytes]
 
 
-def scan(file: BinaryIO, format: str, tally: Tally) -> Contents:
+def scan(source: Source) -> Dataset:
+    file, format = source.file, source.format
     walk = _chunks(file)
     width, height, depth, colour_type, *_ = _HEADER.unpack(next(walk)[1])
-    tally.add(height, width)
+    source.limit.add(height, width)
     chunks = list(walk)
     named = dict(chunks)
     if int.from_bytes(named.get(b"acTL", b"")[:4]) > 1:
@@ -63,7 +66,7 @@ def scan(file: BinaryIO, format: str, tally: Tally) -> Contents:
     def bands() -> Iterator[Array]:
         return bands_of(imagecodecs.png_decode(read_exactly(file, 0, size)))
 
-    sheet = Sheet(
+    plane = StoredPlane(
         height,
         width,
         channels=3 if colour_type & _COLOUR else 1,
@@ -72,16 +75,16 @@ def scan(file: BinaryIO, format: str, tally: Tally) -> Contents:
         bands=bands,
         metadata=_metadata(chunks),
     )
-    return Contents(format, [sheet], decoder_bytes=size + sheet.nbytes)
+    return Dataset(format, [plane], decoder_bytes=size + plane.nbytes)
 
 
-def write(file: BinaryIO, contents: Contents) -> None:
-    (sheet,) = contents.sheets
-    colour_type = _COLOUR * (sheet.channels == 3) + _ALPHA * sheet.alpha
-    header = _HEADER.pack(sheet.width, sheet.height, 8 * sheet.dtype.itemsize, colour_type, 0, 0, 0)
+def write(file: BinaryIO, dataset: Dataset) -> None:
+    (plane,) = dataset.planes
+    colour_type = _COLOUR * (plane.channels == 3) + _ALPHA * plane.alpha
+    header = _HEADER.pack(plane.width, plane.height, 8 * plane.dtype.itemsize, colour_type, 0, 0, 0)
     file.write(_SIGNATURE)
-    _write_chunks(file, [(b"IHDR", header), *_metadata_chunks(sheet.metadata)])
-    _write_chunks(file, ((b"IDAT", data) for data in _compressed(sheet) if data))
+    _write_chunks(file, [(b"IHDR", header), *_metadata_chunks(plane.metadata)])
+    _write_chunks(file, ((b"IDAT", data) for data in _compressed(plane) if data))
     _write_chunks(file, [(b"IEND", b"")])
 
 
@@ -151,20 +154,20 @@ def _metadata_chunks(metadata: Metadata) -> Iterator[Chunk]:
     yield from metadata.native or ()
 
 
-def _compressed(sheet: Sheet) -> Iterator[bytes]:
+def _compressed(plane: StoredPlane) -> Iterator[bytes]:
     """The pixel stream. libdeflate is the faster, but only zlib can work a band at a time."""
-    if sheet.nbytes <= 16 * BAND_SAMPLES:
-        yield bytes(imagecodecs.deflate_encode(b"".join(_filtered(sheet)), 1))
+    if plane.nbytes <= MOST_BYTES_AT_ONCE:
+        yield bytes(imagecodecs.deflate_encode(b"".join(_filtered(plane)), 1))
         return
     stream = zlib.compressobj(1, strategy=zlib.Z_RLE)
-    yield from map(stream.compress, _filtered(sheet))
+    yield from map(stream.compress, _filtered(plane))
     yield stream.flush()
 
 
-def _filtered(sheet: Sheet) -> Iterator[memoryview]:
+def _filtered(plane: StoredPlane) -> Iterator[memoryview]:
     """Each row less the one above: on smooth pictures, nearly as good as trying every filter."""
     above: Array | int = 0
-    for band in sheet.bands():
+    for band in plane.bands():
         rows = np.frombuffer(stored_bytes(band, ">"), np.uint8).reshape(len(band), -1)
         lines = np.empty((len(rows), 1 + rows.shape[1]), np.uint8)
         lines[:, 0] = _UP_FILTER

@@ -1,6 +1,6 @@
 """TIFF. Pages are rewritten one for one with their tags, so what describes a stack stays true."""
 
-from minsurf_cli.files.images.tiff.scanning import scan
-from minsurf_cli.files.images.tiff.writing import write
+from minsurf_cli.files.images.formats.tiff.scanning import scan
+from minsurf_cli.files.images.formats.tiff.writing import write
 
 __all__ = ["scan", "write"]

@@ -1,0 +1,1 @@
+"""What describes a picture, in the encodings that several formats share."""

@@ -23,7 +23,7 @@ def test_run_yaml_repeats_the_run_and_the_table_is_a_baseline(stored):
     stored.run("evaluate -c moved.yaml -o again")
     for column in ("image", "run", "output", "lambda", "blur", "psnr_input"):
         assert stored.column(column, "again") == stored.column(column)
-    stored.run("check out/results.csv --baseline out/results.csv")
+    stored.run("check again/results.csv --baseline out/results.csv")
 
 
 def test_the_run_resumes_with_nothing_to_redo(stored):

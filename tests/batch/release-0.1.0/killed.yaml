@@ -1,0 +1,2 @@
+sigma: 15
+lambda: [0.08, auto]

@@ -1,4 +1,7 @@
-"""What version 0.1.0 wrote must always open. Never regenerate `stored/`: add a folder beside it."""
+"""A finished run in the first file formats must always open. Never regenerate `stored/`.
+
+Its deblurring solver predates the release, so test_release.py is what compares metrics.
+"""
 
 import os
 import shutil
@@ -19,11 +22,10 @@ def stored(bench):
     return bench
 
 
-def test_run_yaml_repeats_the_run_and_the_table_is_a_baseline(stored):
+def test_run_yaml_repeats_the_run(stored):
     stored.run("evaluate -c moved.yaml -o again")
     for column in ("image", "run", "output", "lambda", "blur", "psnr_input"):
         assert stored.column(column, "again") == stored.column(column)
-    stored.run("check again/results.csv --baseline out/results.csv")
 
 
 def test_the_run_resumes_with_nothing_to_redo(stored):

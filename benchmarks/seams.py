@@ -16,8 +16,8 @@ from benchmarks.common import noisy, rms, show
 from minsurf_cli.arrays import Array
 from minsurf_cli.model.observation import Observation
 from minsurf_cli.model.psf import disk, gaussian, motion
-from minsurf_cli.pipeline.resolve import settle
-from minsurf_cli.pipeline.run import restore_plane
+from minsurf_cli.pipeline.image import restore_image, stages_of
+from minsurf_cli.pipeline.resolve import resolve
 from minsurf_cli.pipeline.tiles import memory_needed, plan_tiles
 from minsurf_cli.resources import Resources
 from minsurf_cli.settings.schema import RunSettings
@@ -35,14 +35,15 @@ def compare(
     clean = np.pad(np.atleast_3d(clean)[80:336], [(0, 0), (450, 574), (0, 0)], "symmetric") * 1.0
     if kernel is not None:
         clean = ndimage.convolve(clean, kernel[..., None], mode="wrap")
-    seen = Observation(noisy(clean, noise), 255, kernel, missing, rgb=clean.shape[2] == 3)
-    settled = settle([seen], RunSettings(**settings), Resources())
-    needed, least = memory_needed(clean.shape, settled, kernel, missing is not None)
+    seen = Observation(noisy(clean, noise), 255, missing, rgb=clean.shape[2] == 3)
+    spec = resolve([seen], RunSettings(**settings), kernel, Resources())
+    stages, periodic = stages_of(spec), spec.model.periodic
+    needed, least = memory_needed(clean.shape, stages, periodic, missing is not None)
     memory = least + (needed - least) // 3
     whole, tiled = np.empty((2, *clean.shape))
-    restore_plane(seen, settled, whole, Resources(2))
-    restore_plane(seen, settled, tiled, Resources(2, memory=memory))
-    tiles, _ = plan_tiles(seen, settled, memory)
+    restore_image(seen, spec, whole, Resources(2))
+    restore_image(seen, spec, tiled, Resources(2, memory=memory))
+    tiles, _ = plan_tiles(seen, stages, periodic, 255, memory)
     seams = np.zeros(SHAPE, bool)
     for rows, columns in (tile.core for tile in tiles):
         seams[max(rows.start - 2, 0) : rows.start + 2 * (rows.start > 0)] = True

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -12,11 +13,10 @@ from numpy.typing import ArrayLike
 
 from minsurf_cli.arrays import Array
 from minsurf_cli.errors import InputError, SettingError
-from minsurf_cli.estimate.data_range import infer_data_range
+from minsurf_cli.estimate.data_range import declared_range, infer_data_range
 from minsurf_cli.model.observation import Observation
 from minsurf_cli.model.psf import normalise, off_centre_warning
-from minsurf_cli.pipeline.resolve import settle
-from minsurf_cli.pipeline.run import combine, restore_plane
+from minsurf_cli.pipeline.run import restore_planes
 from minsurf_cli.resources import Resources
 from minsurf_cli.settings.schema import SETTINGS, JobSettings, RunSettings
 from minsurf_cli.system.machine import usable_cores
@@ -76,7 +76,7 @@ def restore(
     >>> result = restore(noisy, lam=0.04, data_range=255)
     >>> result.converged and result.error_bound <= 0.25
     True
-    >>> bool(np.std(result.image - clean) < 5)
+    >>> bool(np.sqrt(np.mean((result.image - clean) ** 2)) < 5)
     True
     """
     arguments = dict(locals())
@@ -89,7 +89,7 @@ def restore(
     settings = RunSettings(**given)
 
     array = np.asarray(image)
-    white = settings.data_range or _declared_range(array.dtype)
+    white = settings.data_range or declared_range(array.dtype)
     if hasattr(image, "mask") and isinstance(image, np.ma.MaskedArray):  # np.ma loads late
         array = np.where(np.ma.getmaskarray(image), np.nan, array)
     planes = _as_planes(array, channel_axis)
@@ -100,32 +100,28 @@ def restore(
         Observation(
             planes[index],
             white,
-            kernel,
             None if missing is None else missing[index][..., None],
             rgb=planes.shape[-1] == 3,
         )
         for index in indices
     ]
-    settled = settle(observations, settings, resources)
     restored = np.empty(array.shape, np.result_type(array.dtype, np.float32))
     canvases = _as_planes(restored, channel_axis)
-    outcome = combine(
-        [
-            restore_plane(observation, settled, canvases[index], resources)
-            for index, observation in zip(indices, observations, strict=True)
-        ]
+    done = restore_planes(
+        observations, settings, kernel, lambda i: nullcontext(canvases[indices[i]]), resources
     )
+    outcome, spec = done.outcome, done.specs[0]
     return Result(
         image=restored,
         iterations=outcome.iterations,
         converged=outcome.converged,
         energy=outcome.energy,
         error_bound=outcome.error_bound,
-        lam=settled.lam,
-        alpha=settled.alpha,
-        sigma=settled.sigma,
+        lam=spec.model.lam,
+        alpha=spec.model.alpha,
+        sigma=spec.sigma,
         data_range=white,
-        backend=settled.backend,
+        backend=spec.solver.backend,
     )
 
 
@@ -144,10 +140,6 @@ def _as_planes(array: Array, channel_axis: int | None) -> Array:
     if array.ndim > 2 and array.shape[-1] <= 4:
         raise InputError(f"image has shape {array.shape}: pass channel_axis=-1 if it is in colour")
     return array[..., None]
-
-
-def _declared_range(dtype: np.dtype) -> float | None:
-    return float(np.iinfo(dtype).max) if dtype.kind in "iu" and dtype.itemsize <= 2 else None
 
 
 def _kernel(blur: Any) -> Array | None:

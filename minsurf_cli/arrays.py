@@ -6,15 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
-Window = tuple[slice, slice]
-EVERYWHERE: Window = (slice(None), slice(None))
+Shape = tuple[int, ...]
+Window = tuple[slice, ...]  # one slice for each spatial axis
+EVERYWHERE: Window = ()
 
 
 class Raster(Protocol):
-    """Pixels, (height, width, channels), read by window. They need not be in memory."""
+    """Pixels, ([depth,] height, width, channels), read by window. They need not be in memory."""
 
     @property
-    def shape(self) -> tuple[int, ...]: ...
+    def shape(self) -> Shape: ...
 
     @property
     def dtype(self) -> np.dtype[Any]: ...
@@ -23,6 +24,17 @@ class Raster(Protocol):
 
 
 class Canvas(Protocol):
-    """Somewhere to put (height, width, channels) pixels, window by window."""
+    """Somewhere to put ([depth,] height, width, channels) pixels, window by window."""
 
     def __setitem__(self, window: Window, values: Array, /) -> None: ...
+
+
+def whole(shape: Shape) -> Window:
+    """The window that covers `shape`."""
+    return tuple(slice(0, size) for size in shape)
+
+
+def shifted(window: Window, origin: Window) -> Window:
+    """`window`, given relative to the corner of `origin`, in the coordinates of `origin` itself."""
+    pairs = zip(window, origin, strict=True)
+    return tuple(slice(span.start + by.start, span.stop + by.start) for span, by in pairs)

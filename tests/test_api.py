@@ -13,6 +13,10 @@ def noisy(photo):
     return photo(33, 41, 3) + np.random.default_rng(0).normal(0, 15, (33, 41, 3))
 
 
+def rms(x):
+    return np.sqrt(np.mean(np.square(x)))
+
+
 def plain(image, **settings):
     return restore(image, **{"lam": 0.1, "data_range": 255} | settings).image
 
@@ -92,10 +96,10 @@ def test_deblurring_neither_shifts_nor_rings_at_the_edges(photo, shape):
     scene = photo(67, 73)
     blurred = ndimage.convolve(scene, kernel / kernel.sum())[7:-7, 7:-7]
     errors = [
-        np.std(plain(blurred, lam=50, blur=kernel, boundary=boundary) - scene[7:-7, 7:-7])
+        rms(plain(blurred, lam=50, blur=kernel, boundary=boundary) - scene[7:-7, 7:-7])
         for boundary in ("free", "periodic")
     ]
-    assert errors[0] < min(errors[1], np.std(blurred - scene[7:-7, 7:-7])) / 2
+    assert errors[0] < min(errors[1], rms(blurred - scene[7:-7, 7:-7])) / 2
 
 
 def test_a_blur_and_a_mask_may_be_files(noisy, tmp_path):
@@ -128,7 +132,12 @@ def test_a_huge_lambda_returns_the_input(noisy, lam):
 def test_a_large_offset_costs_no_accuracy(noisy):
     shifted = restore(noisy[..., 0] + 1e9, lam=0.1, data_range=255)
     assert shifted.converged
-    assert np.std(shifted.image - 1e9 - plain(noisy[..., 0])) < 0.25
+    assert rms(shifted.image - 1e9 - plain(noisy[..., 0])) < 0.25
+
+
+def test_spelling_out_the_default_alpha_changes_nothing(noisy):
+    faint = {"sigma": 3, "lam": 0.5, "channel_axis": -1}
+    np.testing.assert_array_equal(plain(noisy, **faint), plain(noisy, alpha=0.01, **faint))
 
 
 def test_an_off_centre_psf_is_warned_of(noisy):

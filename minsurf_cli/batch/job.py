@@ -13,9 +13,9 @@ from minsurf_cli.errors import SettingError
 from minsurf_cli.files.images import check_output, format_of_suffix
 from minsurf_cli.files.psf import load_kernel
 from minsurf_cli.model.psf import off_centre_warning
-from minsurf_cli.pipeline.resolve import choose_backend
 from minsurf_cli.settings.config import Case, Config, Values
 from minsurf_cli.settings.schema import SETTINGS, JobSettings
+from minsurf_cli.solvers.select import choose_backend
 
 Warn = Callable[[str], None]
 _UNWRITTEN_SUFFIXES = (".gif", ".avif", ".heic", ".jp2", ".jxl", ".exr", ".tga", ".pbm", ".pdf")

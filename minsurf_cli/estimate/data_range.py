@@ -10,6 +10,11 @@ from minsurf_cli.spans import strips
 _SAMPLES = 1 << 20
 
 
+def declared_range(dtype: np.dtype) -> float | None:
+    """The value of white in a type. Floats and wide integers seldom fill theirs, so have none."""
+    return float(np.iinfo(dtype).max) if dtype.kind in "iu" and dtype.itemsize <= 2 else None
+
+
 def infer_data_range(rasters: Sequence[Raster]) -> float:
     """The least of 1, 255 and 65535 that the bulk of the values fits within a factor of two.
 

@@ -5,13 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from minsurf_cli.arrays import Array, Raster
 from minsurf_cli.model.observation import to_grey_levels
 from minsurf_cli.model.psf import gaussian
-from minsurf_cli.pipeline.resolve import choose_backend
 from minsurf_cli.resources import Resources
+from minsurf_cli.solvers.select import choose_backend
 from minsurf_cli.spans import strips
 
 _WINDOW = 11
@@ -86,11 +85,11 @@ def pool(parts: Sequence[Scores]) -> Scores:
 
 def ssim_map(a: Array, b: Array, data_range: float) -> Array:
     """Wang's SSIM in each Gaussian window (11×11, σ = 1.5) that lies wholly inside the images."""
+    from scipy.ndimage import correlate1d
 
     def local_mean(x: Array) -> Array:
-        for axis in -2, -1:
-            x = np.einsum("...k,k->...", sliding_window_view(x, _WINDOW, axis), _TAPS)
-        return x
+        inside = slice(_WINDOW // 2, -(_WINDOW // 2))
+        return correlate1d(correlate1d(x, _TAPS, -2)[..., inside, :], _TAPS)[..., inside]
 
     mean_a, mean_b = local_mean(a), local_mean(b)
     product, squares = mean_a * mean_b, mean_a**2 + mean_b**2

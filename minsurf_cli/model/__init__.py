@@ -1,1 +1,1 @@
-"""Differences, blur, the energy and its dual."""
+"""The mathematics, for any number of axes: the grid, the blur, the data term and the energy."""

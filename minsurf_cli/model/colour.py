@@ -31,4 +31,4 @@ def weights(color: str | None) -> Array | None:
 
 
 def _mix(matrix: Array, planes: Array) -> Array:
-    return np.einsum("ij,jhw->ihw", matrix.astype(planes.dtype), planes)
+    return np.einsum("ij,j...->i...", matrix.astype(planes.dtype), planes)

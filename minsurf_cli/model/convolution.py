@@ -3,15 +3,12 @@
 import numpy as np
 from numpy.typing import DTypeLike
 
-from minsurf_cli.arrays import Array
-
-Shape = tuple[int, int]
+from minsurf_cli.arrays import Array, Shape, whole
 
 
-def margins(kernel_shape: tuple[int, ...]) -> tuple[Shape, Shape]:
-    """How far a blurred pixel sees: ((above, below), (left, right))."""
-    rows, columns = kernel_shape
-    return ((rows - 1) // 2, rows // 2), ((columns - 1) // 2, columns // 2)
+def margins(kernel_shape: Shape) -> tuple[tuple[int, int], ...]:
+    """How far a blurred pixel sees, before and after itself, along each axis."""
+    return tuple(((size - 1) // 2, size // 2) for size in kernel_shape)
 
 
 def fast_size(least: int) -> int:
@@ -20,28 +17,41 @@ def fast_size(least: int) -> int:
     return next(size for size in range(least, 2 * least + 1) if pow(30, 64, size) == 0)
 
 
-def fast_grid(height: int, width: int) -> Shape:
+def fast_grid(*shape: int) -> Shape:
     """The least grid of fast sizes whose width is even, as a real transform likes it."""
-    return fast_size(height), 2 * fast_size(-(-width // 2))
+    return *map(fast_size, shape[:-1]), 2 * fast_size(-(-shape[-1] // 2))
 
 
 def forward_fft(x: Array, grid: Shape) -> Array:
+    """The orthonormal real transform of the last axes, padded with zeros to `grid`."""
     # With the default scaling NumPy would run a float32 transform in float64.
-    return np.fft.rfft2(x, grid, norm="ortho")
+    return np.fft.rfftn(x, grid, range(-len(grid), 0), norm="ortho")
 
 
 def inverse_fft(spectrum: Array, grid: Shape) -> Array:
-    return np.fft.irfft2(spectrum, grid, norm="ortho")
+    return np.fft.irfftn(spectrum, grid, range(-len(grid), 0), norm="ortho")
 
 
 def transfer_function(kernel: Array, grid: Shape, dtype: DTypeLike = np.float64) -> Array:
-    """The spectrum of `kernel`, centred at `size // 2` and wrapped round `grid`."""
-    rows, columns = ((np.arange(n) - n // 2) % m for n, m in zip(kernel.shape, grid, strict=True))
-    wide = np.zeros((len(rows), grid[1]))
-    np.add.at(wide.T, columns, kernel.T)
-    spectrum = np.zeros((grid[0], grid[1] // 2 + 1), np.result_type(dtype, np.complex64))
-    np.add.at(spectrum, rows, (np.fft.rfft(wide) * grid[0] ** 0.5).astype(spectrum.dtype))
-    return np.fft.fft(spectrum, axis=0, norm="ortho", out=spectrum)
+    """The spectrum of `kernel`, centred at `size // 2` and wrapped round `grid`.
+
+    Axes are padded and transformed one at a time, which spares the transforms of empty lines.
+    """
+    spectrum = np.fft.rfft(_wrapped(kernel, -1, grid[-1]))
+    for axis in reversed(range(len(grid) - 1)):
+        scaled = (spectrum * grid[axis] ** 0.5).astype(np.result_type(dtype, np.complex64))
+        spectrum = _wrapped(scaled, axis, grid[axis])
+        np.fft.fft(spectrum, axis=axis, norm="ortho", out=spectrum)
+    return spectrum
+
+
+def _wrapped(x: Array, axis: int, size: int) -> Array:
+    """`x` on a ring of `size` along one axis, with its centre at index 0."""
+    shape, count = list(x.shape), x.shape[axis]
+    shape[axis] = size
+    ring = np.zeros(shape, x.dtype)
+    np.add.at(ring.swapaxes(0, axis), (np.arange(count) - count // 2) % size, x.swapaxes(0, axis))
+    return ring
 
 
 class Convolution:
@@ -59,7 +69,7 @@ class Convolution:
 
     def filter(self, x: Array, spectrum: Array) -> Array:
         filtered = inverse_fft(forward_fft(x, self.grid) * spectrum, self.grid)
-        return filtered[..., : x.shape[-2], : x.shape[-1]]
+        return filtered[whole(x.shape)]
 
 
 def separable_taps(kernel: Array, max_reach: int) -> Array | None:
@@ -67,6 +77,8 @@ def separable_taps(kernel: Array, max_reach: int) -> Array | None:
 
     Tails that weigh under 1e-5 in all are dropped: 0.003 grey levels at the very most.
     """
+    if kernel.ndim != 2:
+        return None
     factors = kernel.sum(axis=1), kernel.sum(axis=0)
     if kernel.min() < 0 or np.abs(np.outer(*factors) - kernel).sum() > 1e-6:
         return None

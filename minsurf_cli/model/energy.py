@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from minsurf_cli.arrays import EVERYWHERE, Array, Window
-from minsurf_cli.model.differences import divergence, gradient, squared_length
+from minsurf_cli.model.grid import inner, squared_length
 from minsurf_cli.model.problem import Problem
 
 
@@ -18,18 +18,18 @@ def energy(
     problem: Problem, u: Array, window: Window = EVERYWHERE, blurred: Array | None = None
 ) -> float:
     """E(u), or the share of it that lies in `window`. `blurred` is Ku, if it is at hand."""
-    area = area_element(gradient(u, problem.periodic), problem.alpha)[window]
-    misfit = _misfit(problem, problem.residual(u, blurred)[:, *window])
+    area = area_element(problem.grid.gradient(u), problem.alpha)[window]
+    misfit = _weighted_sum(problem, problem.misfit(u, blurred)[:, *window])
     return float(area.sum(dtype=np.float64)) + misfit
 
 
 def duality_gap(problem: Problem, u: Array, p: Array) -> float:
     """E(u) − D(p) for denoising and |p| ≤ 1, summed as per-pixel terms that are each ≥ 0."""
-    slope = gradient(u, problem.periodic)
+    slope = problem.grid.gradient(u)
     lift = np.sqrt(problem.alpha * np.maximum(1 - squared_length(p), 0))
-    slack = area_element(slope, problem.alpha) - np.einsum("dchw,dchw->hw", slope, p) - lift
-    imbalance = u - problem.f - divergence(p, problem.periodic) / problem.lams.astype(u.dtype)
-    return float(slack.sum(dtype=np.float64)) + _misfit(problem, imbalance)
+    slack = area_element(slope, problem.alpha) - inner(slope, p) - lift
+    imbalance = u - problem.f - problem.grid.divergence(p) / problem.lams.astype(u.dtype)
+    return float(slack.sum(dtype=np.float64)) + _weighted_sum(problem, np.square(imbalance)) / 2
 
 
 def error_bound(problem: Problem, energy: float, gap: float) -> float:
@@ -43,6 +43,7 @@ def error_bound(problem: Problem, energy: float, gap: float) -> float:
     return math.sqrt(2 * gap / (problem.lam * problem.f.size)) + 8 * epsilon * problem.peak
 
 
-def _misfit(problem: Problem, residual: Array) -> float:
-    squares = np.square(residual).sum(axis=(1, 2), dtype=np.float64, keepdims=True)
-    return float((problem.lams * squares).sum()) / 2
+def _weighted_sum(problem: Problem, terms: Array) -> float:
+    """Σ_c λ_c·Σ terms_c."""
+    sums = terms.sum(axis=tuple(range(1, terms.ndim)), dtype=np.float64, keepdims=True)
+    return float((problem.lams * sums).sum())

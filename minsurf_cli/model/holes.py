@@ -10,33 +10,32 @@ _SMOOTHING_PASSES = 4
 
 
 def fill(values: Array, missing: Array) -> Array:
-    """(channels, height, width) `values`, with the holes filled smoothly from coarse to fine.
+    """(channels, *shape) `values`, with the holes filled smoothly from coarse to fine.
 
     What the missing pixels held has no effect. With nothing known, the guess is 0.
     """
     known = np.where(missing, 0, values)
     if missing.all() or not missing.any():
         return known
-    counts = _halve((~missing).astype(values.dtype))
+    counts = _halve((~missing[None]).astype(values.dtype))[0]
     coarse = fill(_halve(known) / np.maximum(counts, 1), counts == 0)
-    rows, columns = np.nonzero(missing)
-    known[:, rows, columns] = coarse[:, rows // 2, columns // 2]
-    height, width = missing.shape
+    places = np.nonzero(missing)
+    for plane, guess in zip(known, coarse, strict=True):
+        plane[places] = guess[tuple(place // 2 for place in places)]
     flat, holes = known.reshape(len(known), -1), np.flatnonzero(missing)
-    neighbours = (
-        holes - width * (rows > 0),
-        holes + width * (rows < height - 1),
-        holes - (columns > 0),
-        holes + (columns < width - 1),
-    )
+    neighbours = []
+    for axis, (place, size) in enumerate(zip(places, missing.shape, strict=True)):
+        stride = int(np.prod(missing.shape[axis + 1 :]))
+        neighbours += [holes - stride * (place > 0), holes + stride * (place < size - 1)]
     for _ in range(_SMOOTHING_PASSES):
-        flat[:, holes] = sum((flat[:, near] for near in neighbours), flat[:, holes]) / 5
+        total = sum((flat[:, near] for near in neighbours), flat[:, holes])
+        flat[:, holes] = total / (len(neighbours) + 1)
     return flat.reshape(known.shape)
 
 
 def widest(observation: Observation) -> int:
-    """The side of the largest square of missing pixels."""
-    if observation.missing is None and observation.pixels.dtype.kind != "f":
+    """The side of the largest square of missing pixels in one plane."""
+    if not observation.may_have_holes:
         return 0
     width = observation.pixels.shape[1]
     depth = np.zeros(width, np.int64)  # of the run of missing pixels that ends in this row
@@ -52,8 +51,9 @@ def widest(observation: Observation) -> int:
 
 
 def _halve(x: Array) -> Array:
-    """Sums of 2×2 blocks."""
-    height, width = x.shape[-2:]
-    x = np.pad(x, [(0, 0)] * (x.ndim - 2) + [(0, height % 2), (0, width % 2)])
-    x = x[..., ::2, :] + x[..., 1::2, :]
-    return x[..., ::2] + x[..., 1::2]
+    """Sums of blocks of two pixels a side, in a (channels, *shape) array."""
+    x = np.pad(x, [(0, 0)] + [(0, size % 2) for size in x.shape[1:]])
+    for axis in range(1, x.ndim):
+        lines = x.swapaxes(0, axis)
+        x = (lines[::2] + lines[1::2]).swapaxes(0, axis)
+    return np.ascontiguousarray(x)

@@ -71,10 +71,16 @@ def check_size(shape: tuple[int, ...], name: str) -> None:
         )
 
 
+def profiles(kernel: Array) -> list[Array]:
+    """For each axis, the kernel summed over all the others."""
+    axes = range(kernel.ndim)
+    return [kernel.sum(axis=tuple(other for other in axes if other != axis)) for axis in axes]
+
+
 def rms_width(kernel: Array) -> float:
-    """The kernel's standard deviation, in pixels, along whichever axis has the larger."""
-    profiles = (np.abs(kernel).sum(axis=axis) for axis in (0, 1))
-    return math.sqrt(max(np.cov(np.arange(len(p)), aweights=p, ddof=0) for p in profiles))
+    """The kernel's standard deviation, in pixels, along whichever axis has the largest."""
+    variances = (np.cov(np.arange(len(p)), aweights=p, ddof=0) for p in profiles(np.abs(kernel)))
+    return math.sqrt(max(variances))
 
 
 def off_centre_warning(kernel: Array, name: str = "the PSF") -> str | None:

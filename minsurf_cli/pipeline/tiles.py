@@ -1,103 +1,88 @@
-"""How much memory a plane takes, and how to cut one that does not fit."""
+"""How much memory an image takes, and how to cut one that does not fit."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from itertools import product
 
-from minsurf_cli.arrays import Array, Window
+from minsurf_cli.arrays import Shape, whole
 from minsurf_cli.errors import InputError
-from minsurf_cli.model import holes, psf
+from minsurf_cli.model import holes
 from minsurf_cli.model.observation import Observation
-from minsurf_cli.settings.schema import RunSettings
-from minsurf_cli.solvers import native
-from minsurf_cli.solvers.solve import needs_float64
+from minsurf_cli.pipeline.stage import Stage, Tile
 from minsurf_cli.spans import split
 
 Cut = list[tuple[slice, slice]]  # along one axis: each piece's core and window
 
-_LEAST_OVERLAP = 32
+_LEAST_HALO = 16  # however short memory is
 _LEAST_CORE = 192
-_LOW_AUTO_LAMBDA = 0.02  # what strong noise gives, for an estimate made before λ is chosen
 _FIXED_BYTES = 24_000_000  # strips being converted or scored, and the patches that choose λ
 
 
-@dataclass(frozen=True)
-class Tile:
-    core: Window  # what it gives to the result
-    window: Window  # what it reads; it runs past the edges of a periodic image
-
-    @property
-    def inner(self) -> Window:
-        """The core, in the window's coordinates."""
-        rows, columns = (
-            slice(core.start - window.start, core.stop - window.start)
-            for core, window in zip(self.core, self.window, strict=True)
-        )
-        return rows, columns
-
-
 def memory_needed(
-    shape: tuple[int, ...], settings: RunSettings, kernel: Array | None, masked: bool
+    shape: Shape, stages: Sequence[Stage], periodic: bool, masked: bool, peak: float = 255.0
 ) -> tuple[int, int]:
-    """Bytes to restore a (height, width, channels) plane whole, and in the smallest tiles."""
-    height, width, channels = shape
-    overlap = _overlap(settings, kernel)
-    wrap = 2 * overlap * (settings.boundary == "periodic")
-    rows, columns = (min(size + wrap, _LEAST_CORE + 2 * overlap) for size in (height, width))
-    whole = _bytes(shape, settings, kernel, masked)
-    return whole, min(whole, _bytes((rows, columns, channels), settings, kernel, masked))
+    """Bytes to restore an image of (*shape, channels) whole, and in the smallest tiles."""
+    smallest = (
+        min(size + 2 * halo * periodic, _LEAST_CORE + 2 * halo)
+        for size, halo in zip(shape[:-1], _halos(stages), strict=True)
+    )
+    untiled = _bytes(shape, stages, masked, peak)
+    return untiled, min(untiled, _bytes((*smallest, shape[-1]), stages, masked, peak))
 
 
 def plan_tiles(
-    observation: Observation, settled: RunSettings, memory: int | None
+    observation: Observation,
+    stages: Sequence[Stage],
+    periodic: bool,
+    peak: float,
+    memory: int | None,
 ) -> tuple[list[Tile], bool]:
-    """The cheapest cut that fits in `memory`, and whether its overlap is all that it should be."""
-    height, width, channels = observation.pixels.shape
-    whole = slice(0, height), slice(0, width)
+    """The cheapest cut that fits in `memory`, and whether its halo is all that it should be."""
+    shape, masked = observation.shape, True
 
-    def fits(rows: int, columns: int, masked: bool) -> bool:
-        needed = _bytes((rows, columns, channels), settled, observation.kernel, masked)
+    def fits(window: Shape) -> bool:
+        needed = _bytes((*window, observation.channels), stages, masked, peak)
         return memory is None or needed <= memory
 
-    if fits(height, width, masked=True):
-        return [Tile(whole, whole)], True
-    hole = holes.widest(observation)
-    if fits(height, width, hole > 0):
-        return [Tile(whole, whole)], True
-
-    periodic = settled.boundary == "periodic"
-    overlap = wanted = _overlap(settled, observation.kernel) + 3 * hole
-    while overlap >= _LEAST_OVERLAP // 2:
-        cuts = []
-        for rows in _cuts(height, overlap, periodic):
-            tallest = _longest(rows)
-            across = _cuts(width, overlap, periodic)
-            if columns := next((c for c in across if fits(tallest, _longest(c), hole > 0)), None):
-                cuts.append((rows, columns))
-        if cuts:
-            rows, columns = min(cuts, key=lambda cut: _total(cut[0]) * _total(cut[1]))
-            tiles = [Tile((r[0], c[0]), (r[1], c[1])) for r in rows for c in columns]
-            return tiles, overlap == wanted
-        overlap = overlap * 3 // 4
-    least = memory_needed(observation.pixels.shape, settled, observation.kernel, hole > 0)[1]
+    hole = 0 if fits(shape) else holes.widest(observation)
+    masked = hole > 0
+    if fits(shape):
+        return [Tile(whole(shape), whole(shape))], True
+    halos = wanted = tuple(halo + 3 * hole for halo in _halos(stages))
+    while max(halos) >= _LEAST_HALO:
+        if tiles := _cheapest(shape, halos, periodic, fits):
+            return tiles, halos == wanted
+        halos = tuple(halo * 3 // 4 for halo in halos)
+    least = memory_needed(observation.pixels.shape, stages, periodic, masked, peak)[1]
     raise InputError(f"its smallest tile needs {math.ceil(least / 1e6)} MB: raise max_memory")
 
 
-def _overlap(settings: RunSettings, kernel: Array | None) -> int:
-    """How far a false edge is felt: across the flat patches that λ makes, and through the blur."""
-    smoothing = min(2 / (settings.lam or _LOW_AUTO_LAMBDA), 512)
-    # Undoing a blur carries an error a long way: along a streak, some thirty times its RMS width.
-    ringing = 0 if kernel is None else max(*kernel.shape, 30 * psf.rms_width(kernel))
-    return _LEAST_OVERLAP + math.ceil(smoothing + ringing)
+def _halos(stages: Sequence[Stage]) -> Shape:
+    """Each stage carries the disturbance of the one before it further in."""
+    return tuple(map(sum, zip(*(stage.halo() for stage in stages), strict=True)))
 
 
-def _cuts(size: int, overlap: int, periodic: bool) -> Iterator[Cut]:
-    """Ways to cut an axis, from one piece to the smallest that are worth their overlap."""
-    pieces, most = 1, -(-size // max(_LEAST_CORE, overlap // 2))
-    low, high = (-overlap, size + overlap) if periodic else (0, size)
+def _bytes(shape: Shape, stages: Sequence[Stage], masked: bool, peak: float) -> int:
+    return _FIXED_BYTES + max(stage.memory(shape, masked, peak) for stage in stages)
+
+
+def _cheapest(
+    shape: Shape, halos: Shape, periodic: bool, fits: Callable[[Shape], bool]
+) -> list[Tile]:
+    """The tiles that fit and read the fewest pixels in all. Empty if none fit."""
+    ways = product(*(_cuts(*axis, periodic) for axis in zip(shape, halos, strict=True)))
+    fitting = (way for way in ways if fits(tuple(max(_lengths(cut)) for cut in way)))
+    best = min(fitting, key=lambda way: math.prod(sum(_lengths(cut)) for cut in way), default=None)
+    return [Tile(*zip(*pieces, strict=True)) for pieces in product(*best)] if best else []
+
+
+def _cuts(size: int, halo: int, periodic: bool) -> Iterator[Cut]:
+    """Ways to cut an axis, from one piece to the smallest that are worth their halo."""
+    pieces, most = 1, -(-size // max(_LEAST_CORE, halo // 2))
+    low, high = (-halo, size + halo) if periodic else (0, size)
     while True:
         yield [
-            (core, slice(max(core.start - overlap, low), min(core.stop + overlap, high)))
+            (core, slice(max(core.start - halo, low), min(core.stop + halo, high)))
             for core in split(size, pieces)
         ]
         if pieces == most:
@@ -105,25 +90,5 @@ def _cuts(size: int, overlap: int, periodic: bool) -> Iterator[Cut]:
         pieces = min(most, pieces + 1 + pieces // 8)
 
 
-def _longest(cut: Cut) -> int:
-    return max(window.stop - window.start for _, window in cut)
-
-
-def _total(cut: Cut) -> int:
-    return sum(window.stop - window.start for _, window in cut)
-
-
-def _bytes(
-    shape: tuple[int, ...], settings: RunSettings, kernel: Array | None, masked: bool
-) -> int:
-    """An upper estimate of the peak, from the arrays that each solver holds at once."""
-    height, width, channels = shape
-    compiled = settings.method == "pdm" and settings.backend != "numpy" and native.is_available()
-    keeps_last_image = settings.stop == "paper" or settings.method != "pdm"
-    arrays = (8 if compiled else 22) + 8 * masked + 6 * keeps_last_image
-    # Blocks have rims and padding, and a blur adds its reach and the way to a fast FFT size.
-    pixels = (height + 24.0) * (width + 48)
-    if kernel is not None:
-        arrays += 18
-        pixels = 1.1 * (height + 24 + kernel.shape[0]) * (width + 48 + kernel.shape[1])
-    return _FIXED_BYTES + int(pixels * channels * arrays * (8 if needs_float64(settings) else 4))
+def _lengths(cut: Cut) -> list[int]:
+    return [window.stop - window.start for _, window in cut]

@@ -47,7 +47,7 @@ class _Recorder:
 
     def advance(self, count: int) -> None:
         for remaining in reversed(range(count)):
-            self._solver.advance(1, land=not remaining)
+            self._solver.advance(1, unrelaxed_last=not remaining)
             paused = time.perf_counter()
             energy, bound = (self._solver.energy(), None) if remaining else self._solver.measure()
             self.records.append(

@@ -1,9 +1,11 @@
 """Picks the solver for a method, a back end and a problem."""
 
 from minsurf_cli.arrays import Array
+from minsurf_cli.errors import SettingError
 from minsurf_cli.model.convolution import separable_taps
 from minsurf_cli.model.problem import Problem
 from minsurf_cli.resources import Resources
+from minsurf_cli.solvers import native
 from minsurf_cli.solvers.base import Solver
 from minsurf_cli.solvers.baselines.fpm import Fpm
 from minsurf_cli.solvers.baselines.pdm_paper import PaperPdm
@@ -13,6 +15,18 @@ from minsurf_cli.solvers.pdm.spectral import SpectralPdm
 
 _MOST_DIRECT_REACH = 4
 _MOST_DIRECT_STIFFNESS = 150
+
+
+def choose_backend(name: str) -> str:
+    """The back end that the setting `backend` comes to on this installation."""
+    if name != "numpy" and native.is_available():
+        return "native"
+    if name == "native":
+        raise SettingError(
+            "backend native is not built: install a C compiler and reinstall minsurf, "
+            "or use backend numpy"
+        )
+    return "numpy"
 
 
 def make_solver(
@@ -26,7 +40,7 @@ def make_solver(
         return {"fpm": Fpm, "pdm-paper": PaperPdm}[method](problem, resources)
     taps = _direct_taps(problem)
     is_local = problem.kernel is None or taps is not None
-    if backend == "numpy":
+    if backend == "numpy" or len(problem.shape) != 2:
         return LocalPdm(problem, resources, taps) if is_local else SpectralPdm(problem, resources)
     from minsurf_cli.solvers.native.local import NativeLocalPdm
     from minsurf_cli.solvers.native.spectral import NativeSpectralPdm

@@ -1,12 +1,11 @@
-"""From values and settings to a problem, and on to its minimiser."""
+"""From a problem to its minimiser: the solver's options, its precision and its stopping rule."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from minsurf_cli.arrays import Array
-from minsurf_cli.model import colour, holes
 from minsurf_cli.model.problem import Problem
 from minsurf_cli.resources import Resources
-from minsurf_cli.settings.schema import RunSettings
 from minsurf_cli.solvers.base import Solver
 from minsurf_cli.solvers.loop import Ending, run
 from minsurf_cli.solvers.select import make_solver
@@ -15,49 +14,42 @@ from minsurf_cli.solvers.stopping import DriftRule, GapRule, PaperRule, Rule
 _EPSILON = float(np.finfo(np.float32).eps)
 
 
-def pose(
-    values: Array, missing: Array | None, kernel: Array | None, settled: RunSettings
-) -> Problem:
-    """The problem for channels that share one surface, in the type of `values`."""
-    assert settled.lam is not None and settled.alpha is not None
-    f = colour.to_surface(values, settled.color)
-    return Problem(
-        f if missing is None else holes.fill(f, missing),
-        settled.lam,
-        settled.alpha,
-        None if kernel is None or kernel.size == 1 else kernel,
-        settled.boundary == "periodic",
-        missing,
-        colour.weights(settled.color),
-    )
+@dataclass(frozen=True)
+class SolverOptions:
+    """How the minimiser is found. Each field is the setting of that name, resolved."""
+
+    method: str
+    backend: str
+    stop: str
+    accuracy: float
+    tol: float
+    max_iter: int
+    dt: float | None = None  # for tmm alone
 
 
 def solve(
-    problem: Problem, settled: RunSettings, resources: Resources, history: bool = False
+    problem: Problem, options: SolverOptions, resources: Resources, history: bool = False
 ) -> tuple[Solver, Ending]:
-    assert settled.max_iter is not None
+    """Run the method until its rule is met. The solver holds the image."""
     # A run that diverges is reported by the loop, once.
     with np.errstate(over="ignore", invalid="ignore"):
-        solver = make_solver(problem, settled.method, settled.backend, resources, settled.dt)
-        return solver, run(solver, _rule(solver, settled), settled.max_iter, history)
+        solver = make_solver(problem, options.method, options.backend, resources, options.dt)
+        return solver, run(solver, _rule(solver, options), options.max_iter, history)
 
 
-def needs_float64(settled: RunSettings, peak: float = 255.0) -> bool:
+def needs_float64(lam: float, options: SolverOptions, peak: float) -> bool:
     """Whether float32's rounding of values up to `peak` would keep the rule from being met."""
-    if settled.lam is None or settled.accuracy is None:
-        return False
     rounding = _EPSILON * peak
-    if not 1e-6 < settled.lam < 1e12 or 0 < peak < 1e-6 or peak > 1e9:
+    if not 1e-6 < lam < 1e12 or 0 < peak < 1e-6 or peak > 1e9:
         return True
-    if settled.stop == "paper":
-        return settled.tol < 20 * _EPSILON
-    return settled.accuracy < 200 * rounding or settled.lam * settled.accuracy**2 < 4 * rounding
+    if options.stop == "paper":
+        return options.tol < 20 * _EPSILON
+    return options.accuracy < 200 * rounding or lam * options.accuracy**2 < 4 * rounding
 
 
-def _rule(solver: Solver, settled: RunSettings) -> Rule:
-    if settled.stop == "paper":
-        return PaperRule(solver, settled.tol)
-    assert settled.accuracy is not None and settled.max_iter is not None
-    if solver.problem.is_denoising:
-        return GapRule(solver, settled.accuracy, settled.max_iter)
-    return DriftRule(solver, settled.accuracy)
+def _rule(solver: Solver, options: SolverOptions) -> Rule:
+    if options.stop == "paper":
+        return PaperRule(solver, options.tol)
+    if solver.problem.is_strongly_convex:
+        return GapRule(solver, options.accuracy, options.max_iter)
+    return DriftRule(solver, options.accuracy)

@@ -95,7 +95,7 @@ class DriftRule:
     def _size(self, move: Array) -> float:
         problem = self._solver.problem
         if problem.weights is not None:
-            move /= problem.weights.astype(move.dtype)[:, None, None]
+            move /= problem.weights.astype(move.dtype).reshape(problem.lams.shape)
         seen = move[:, *problem.frame]
         sizes = [_rms(seen)]
         if problem.missing is not None:

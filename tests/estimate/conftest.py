@@ -1,10 +1,12 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import ndimage
 from skimage import data
 
 from minsurf_cli.model.observation import Observation
-from minsurf_cli.pipeline.resolve import settle
+from minsurf_cli.pipeline.resolve import resolve
 from minsurf_cli.resources import Resources
 from minsurf_cli.settings.schema import RunSettings
 
@@ -32,12 +34,13 @@ def noise():
 
 @pytest.fixture(scope="session")
 def tuned():
-    """The settings that `lambda: auto` settles on for some planes, without the final solve."""
+    """The λ, α and σ that `lambda: auto` chooses for some planes, without the final solve."""
 
     def run(*planes, kernel=None, mask=None, threads=1, **settings):
         missing = None if mask is None else mask[..., None]
         rasters = [plane if len(plane.shape) == 3 else plane[..., None] for plane in planes]
-        observations = [Observation(r, 255, kernel, missing, r.shape[2] == 3) for r in rasters]
-        return settle(observations, RunSettings(**settings), Resources(threads))
+        observations = [Observation(r, 255, missing, r.shape[2] == 3) for r in rasters]
+        spec = resolve(observations, RunSettings(**settings), kernel, Resources(threads))
+        return SimpleNamespace(lam=spec.model.lam, alpha=spec.model.alpha, sigma=spec.sigma)
 
     return run

@@ -8,11 +8,11 @@ import pytest
 
 from minsurf_cli import restore
 from minsurf_cli.errors import Cancelled
-from minsurf_cli.estimate.weight import tune
+from minsurf_cli.estimate.weight import choose_weight
+from minsurf_cli.model.model import Model
 from minsurf_cli.model.observation import Observation
 from minsurf_cli.model.psf import gaussian
 from minsurf_cli.resources import Resources
-from minsurf_cli.settings.schema import RunSettings
 from minsurf_cli.solvers import native
 
 
@@ -103,7 +103,7 @@ def test_it_can_be_cancelled(f):
     cancel = Event()
     cancel.set()
     with pytest.raises(Cancelled):
-        tune([Observation(f[..., None], 255)], RunSettings(), Resources(cancel=cancel))
+        choose_weight([Observation(f[..., None], 255)], Model(1), Resources(cancel=cancel), "numpy")
 
 
 @pytest.mark.filterwarnings("error")

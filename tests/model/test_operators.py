@@ -1,11 +1,13 @@
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy import ndimage, signal
 
 from minsurf_cli.model import psf
 from minsurf_cli.model.convolution import fast_size, separable_taps
-from minsurf_cli.model.differences import divergence, gradient, laplacian_spectrum
 from minsurf_cli.model.energy import duality_gap, energy
+from minsurf_cli.model.grid import Grid
 from minsurf_cli.model.problem import Problem
 
 SHAPES = [(1, 1), (1, 6), (7, 1), (9, 14)]
@@ -17,30 +19,34 @@ def rng():
     return np.random.default_rng(0)
 
 
-@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("shape", [*SHAPES, (1, 2, 3), (4, 5, 6)])
 @pytest.mark.parametrize("periodic", [True, False])
 def test_divergence_is_minus_the_adjoint_of_the_gradient(rng, shape, periodic):
-    u, p = rng.normal(size=(2, *shape)), rng.normal(size=(2, 2, *shape))
-    assert np.vdot(gradient(u, periodic), p) == pytest.approx(-np.vdot(u, divergence(p, periodic)))
+    grid = Grid(shape, periodic, (0.4, 1, 1)[-len(shape) :])
+    u, p = rng.normal(size=(2, *shape)), rng.normal(size=(len(shape), 2, *shape))
+    assert np.vdot(grid.gradient(u), p) == pytest.approx(-np.vdot(u, grid.divergence(p)))
 
 
-def test_the_laplacian_spectrum_is_that_of_the_differences(rng):
-    u = rng.normal(size=(1, 6, 9))
-    by_fft = np.fft.irfft2(np.fft.rfft2(u) * laplacian_spectrum((6, 9)), (6, 9))
-    np.testing.assert_allclose(by_fft, -divergence(gradient(u, True), True), atol=1e-12)
+@pytest.mark.parametrize("shape", [(6, 8), (4, 6, 8)])
+def test_the_laplacian_spectrum_is_that_of_the_differences(rng, shape):
+    grid, u = Grid(shape, True, (0.4, 1, 1)[-len(shape) :]), rng.normal(size=shape)
+    by_fft = np.fft.irfftn(np.fft.rfftn(u) * grid.laplacian_spectrum())
+    np.testing.assert_allclose(by_fft, -grid.divergence(grid.gradient(u[None]))[0], atol=1e-12)
+    assert grid.laplacian_spectrum().max() == pytest.approx(grid.norm_squared)
 
 
-@pytest.mark.parametrize("shape", SHAPES)
-@pytest.mark.parametrize("kernel_shape", KERNEL_SHAPES)
+@pytest.mark.parametrize(
+    ("shape", "kernel_shape"), [*product(SHAPES, KERNEL_SHAPES), ((3, 4, 5), (6, 3, 2))]
+)
 @pytest.mark.parametrize("periodic", [True, False])
 def test_blur_is_scipys_convolution_and_has_its_adjoint(rng, shape, kernel_shape, periodic):
-    kernel = psf.normalise(rng.random(kernel_shape))
+    kernel = rng.random(kernel_shape)
     problem = Problem(np.zeros((1, *shape)), 1.0, 0.0, kernel, periodic)
     u, v = rng.normal(size=(2, 1, *problem.shape))
     if periodic:
         expected = ndimage.convolve(u[0], kernel, mode="grid-wrap")
     else:
-        expected = signal.convolve2d(u[0], kernel, "valid")
+        expected = signal.convolve(u[0], kernel, "valid")
     np.testing.assert_allclose(problem.residual(u)[0][problem.frame], expected, atol=1e-12)
     assert np.vdot(problem.residual(u), v) == pytest.approx(np.vdot(u, problem.pull_back(v)))
     np.testing.assert_allclose(problem.data_hessian(u), problem.data_gradient(u), atol=1e-12)
@@ -50,7 +56,7 @@ def test_blur_is_scipys_convolution_and_has_its_adjoint(rng, shape, kernel_shape
 def test_the_gap_is_the_energy_less_the_textbook_dual(rng, alpha):
     f, u = rng.normal(100, 30, (2, 1, 8, 11))
     p = rng.uniform(-0.7, 0.7, (2, 1, 8, 11))
-    problem, div = Problem(f, 0.1, alpha), divergence(p, False)
+    problem, div = Problem(f, 0.1, alpha), Grid((8, 11), False, (1, 1)).divergence(p)
     dual = -np.vdot(f, div) - np.vdot(div, div) / 0.2 + np.sqrt(alpha * (1 - (p**2).sum(0))).sum()
     assert duality_gap(problem, u, p) == pytest.approx(energy(problem, u) - dual)
 

@@ -8,8 +8,8 @@ from minsurf_cli.errors import InputError
 from minsurf_cli.model import holes
 from minsurf_cli.model.observation import Observation
 from minsurf_cli.model.psf import gaussian, motion
-from minsurf_cli.pipeline.resolve import settle
-from minsurf_cli.pipeline.run import restore_plane
+from minsurf_cli.pipeline.image import restore_image, stages_of
+from minsurf_cli.pipeline.resolve import resolve
 from minsurf_cli.pipeline.tiles import memory_needed, plan_tiles
 from minsurf_cli.resources import Resources
 from minsurf_cli.settings.schema import RunSettings
@@ -34,25 +34,27 @@ def scene(photo):
         missing = rng.random((72, 680, 1)) < 0.2
         missing[25:45, np.arange(680) % 34 < 16] = True  # holes, on and off the seams
         pixels = clean + rng.normal(0, 2 / lam**0.7, clean.shape)
-        seen = Observation(pixels, 255, kernel, missing if masked else None, rgb=channels == 3)
-        return seen, settle([seen], RunSettings(lam=lam, **settings), Resources())
+        seen = Observation(pixels, 255, missing if masked else None, rgb=channels == 3)
+        return seen, resolve([seen], RunSettings(lam=lam, **settings), kernel, Resources())
 
     return make
 
 
-def restored(seen, settled, memory=None):
+def restored(seen, spec, memory=None):
     out = np.full(seen.pixels.shape, np.nan)
-    return out, restore_plane(seen, settled, out, Resources(memory=memory))
+    return out, restore_image(seen, spec, out, Resources(memory=memory))
 
 
 @pytest.mark.parametrize("case", CASES)
 def test_tiles_leave_no_seam(scene, case):
-    seen, settled = scene(**CASES[case])
-    needed, least = memory_needed(seen.pixels.shape, settled, seen.kernel, case == "mask")
+    seen, spec = scene(**CASES[case])
+    needed, least = memory_needed(
+        seen.pixels.shape, stages_of(spec), spec.model.periodic, case == "mask"
+    )
     memory = (2 * needed + least) // 3
-    tiles, ample = plan_tiles(seen, settled, memory)
+    tiles, ample = plan_tiles(seen, stages_of(spec), spec.model.periodic, 255, memory)
     assert len(tiles) > 1 and ample
-    (whole, alone), (tiled, together) = restored(seen, settled), restored(seen, settled, memory)
+    (whole, alone), (tiled, together) = restored(seen, spec), restored(seen, spec, memory)
     by_column = np.sqrt(np.mean((tiled - whole) ** 2, axis=(0, 2)))
     seam = tiles[0].core[1].stop
     assert np.sqrt(np.mean(by_column**2)) <= 0.25
@@ -66,18 +68,31 @@ def test_tiles_leave_no_seam(scene, case):
 @pytest.mark.parametrize("method", ["pdm", "pdm-paper", "tmm", "fpm"])
 @pytest.mark.parametrize("case", CASES)
 def test_the_memory_estimate_covers_what_is_taken(scene, case, method):
-    seen, settled = scene(method=method, max_iter=9, **CASES[case])
+    seen, spec = scene(method=method, max_iter=9, **CASES[case])
     out = np.empty(seen.pixels.shape)
-    restore_plane(seen, settled, out, Resources())  # so that imports are not counted
+    restore_image(seen, spec, out, Resources())  # so that imports are not counted
     tracemalloc.start()
-    restore_plane(seen, settled, out, Resources())
+    restore_image(seen, spec, out, Resources())
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     needed, fixed = (
-        memory_needed(shape, settled, seen.kernel, case == "mask")[0]
+        memory_needed(shape, stages_of(spec), False, case == "mask")[0]
         for shape in (seen.pixels.shape, (1, 1, 1))
     )
     assert peak <= needed - fixed
+
+
+def test_a_few_bright_pixels_do_not_break_the_memory_limit():
+    image = np.random.default_rng(0).normal(100, 10, (900, 900, 1)).astype(np.float32)
+    image[::300, ::300] = 20_000  # These need float64.
+    seen, out = Observation(image, 255), np.empty_like(image)
+    spec = resolve([seen], RunSettings(lam=0.1, max_iter=2), None, Resources())
+    limit = memory_needed(image.shape, stages_of(spec), False, False)[0]
+    tracemalloc.start()
+    outcome = restore_image(seen, spec, out, Resources(memory=limit))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak <= limit and "tiles" in outcome.notes[0]
 
 
 def test_too_little_memory_is_refused_with_what_is_needed(scene):

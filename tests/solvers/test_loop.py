@@ -9,10 +9,9 @@ from minsurf_cli.errors import Cancelled
 from minsurf_cli.model.energy import energy
 from minsurf_cli.model.problem import Problem
 from minsurf_cli.model.psf import disk, gaussian, motion
-from minsurf_cli.pipeline.resolve import choose_backend
 from minsurf_cli.resources import Resources
 from minsurf_cli.solvers.loop import run
-from minsurf_cli.solvers.select import make_solver
+from minsurf_cli.solvers.select import choose_backend, make_solver
 from minsurf_cli.solvers.stopping import DriftRule, GapRule, PaperRule
 
 
@@ -66,7 +65,7 @@ def test_the_drift_rule_ends_near_a_long_run(photo, kernel, lam):
         restore(f, lam=lam, blur=kernel, data_range=255, accuracy=a) for a in (0.25, 0.02)
     )
     assert long.iterations > 2 * quick.iterations
-    assert np.std(quick.image - long.image) <= 0.25
+    assert np.sqrt(np.mean((quick.image - long.image) ** 2)) <= 0.25
 
 
 def test_a_crawling_method_is_not_taken_for_a_converged_one(noisy):

@@ -1,15 +1,22 @@
 """One row's cells, from what happened to each of a file's planes."""
 
-import math
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import Any
 
 from minsurf_cli.batch.task import Row
 from minsurf_cli.evaluation.metrics import Scores, pool
-from minsurf_cli.pipeline.run import Outcome
-from minsurf_cli.settings.schema import SETTINGS, RunSettings
+from minsurf_cli.pipeline.outcome import Outcome
+from minsurf_cli.pipeline.run import Restoration
 
-_SETTLED = ("lambda", "alpha", "sigma", "backend", "accuracy", "dt")
+_RESOLVED = {
+    "lambda": "model.lam",
+    "alpha": "model.alpha",
+    "sigma": "sigma",
+    "backend": "solver.backend",
+    "accuracy": "solver.accuracy",
+    "dt": "solver.dt",
+}
 _DECIMALS = {"snr": 4, "psnr": 4, "ssim": 6}
 
 
@@ -21,11 +28,15 @@ def joined(values: Sequence[Any]) -> Any:
     return " | ".join("" if value is None else str(value) for value in plain)
 
 
-def settings(settled: Sequence[RunSettings]) -> Row:
-    """Numbers are not rounded, so that passing them back gives the same result."""
-    return {
-        name: joined([getattr(each, SETTINGS[name].attribute) for each in settled])
-        for name in _SETTLED
+def restoration(done: Restoration) -> Row:
+    """The values used and the ending. None is rounded, so passing them back repeats the result."""
+    used = {name: joined(list(map(attrgetter(at), done.specs))) for name, at in _RESOLVED.items()}
+    return used | {
+        "time_s": round(done.seconds, 6),
+        "iterations": int(done.outcome.iterations),
+        "converged": done.outcome.converged,
+        "energy": done.outcome.energy,
+        "error_bound": done.outcome.error_bound,
     }
 
 
@@ -38,19 +49,6 @@ def scores(planes: list[Scores], suffix: str) -> Row:
         for name, decimals in _DECIMALS.items()
         if (value := getattr(pooled, name)) is not None
     }
-
-
-def outcomes(planes: Sequence[Outcome], sizes: Sequence[int]) -> Row:
-    bounds = [plane.error_bound for plane in planes if plane.error_bound is not None]
-    row: Row = {
-        "iterations": int(max(plane.iterations for plane in planes)),
-        "converged": all(plane.converged for plane in planes),
-        "energy": math.fsum(plane.energy for plane in planes),
-    }
-    if len(bounds) == len(planes):
-        squares = math.fsum(size * bound**2 for size, bound in zip(sizes, bounds, strict=True))
-        row["error_bound"] = math.sqrt(squares / sum(sizes))
-    return row
 
 
 def history(plane: Outcome) -> list[Any]:

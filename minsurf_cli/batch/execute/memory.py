@@ -12,6 +12,8 @@ from minsurf_cli.batch.execute.host import BASE_MEMORY, megabytes
 from minsurf_cli.batch.task import Task
 from minsurf_cli.errors import InputError
 from minsurf_cli.files.images import inspect_image
+from minsurf_cli.pipeline.image import stages_of
+from minsurf_cli.pipeline.resolve import outline
 from minsurf_cli.pipeline.tiles import memory_needed
 
 _FLOAT_BYTES = 4
@@ -35,8 +37,12 @@ def fit(task: Task, kernel: Array | None, allowance: int) -> Footprint:
     ]
     # Floats may hold NaN, which counts as missing.
     masked = "mask" in task.sources or image.dtype.kind == "f"
-    needs = [memory_needed(shape, settings, kernel, masked) for shape in set(image.shapes)]
+    spec = outline(settings, kernel)
+    stages, periodic = stages_of(spec), spec.model.periodic
+    needs = [memory_needed(shape, stages, periodic, masked) for shape in set(image.shapes)]
     untiled, least = max(need[0] for need in needs), max(need[1] for need in needs)
+    # Values far above white are solved in float64, and a header does not say if there are any.
+    most = untiled * (2 if image.dtype.itemsize > 2 or settings.data_range else 1)
 
     sizes = [math.prod(shape) * _FLOAT_BYTES for shape in image.shapes]
     degraded = sum(sizes) if task.command != "restore" else 0
@@ -52,7 +58,7 @@ def fit(task: Task, kernel: Array | None, allowance: int) -> Footprint:
         (spooled, least, True),
     ):
         if rasters + working <= allowance:
-            return Footprint(min(rasters + untiled, allowance), allowance - rasters, on_disk)
+            return Footprint(min(rasters + most, allowance), allowance - rasters, on_disk)
     needed = megabytes(BASE_MEMORY + spooled + least)
     raise InputError(
         f"it needs {needed} of memory, and the budget is {megabytes(BASE_MEMORY + allowance)}: "

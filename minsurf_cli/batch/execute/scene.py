@@ -31,7 +31,7 @@ class Clean:
 class Scene:
     def __init__(self, task: Task, allocate: Allocator, resources: Resources) -> None:
         self._task, self._allocate, self._resources = task, allocate, resources
-        self._kernel = kernel_of(task)
+        self.kernel = kernel_of(task)
         self.image = self._read("image")
         self.data_ranges = _data_ranges(self.image.planes, task.settings.data_range)
         self._missing = self._masks()
@@ -47,12 +47,12 @@ class Scene:
                 self.clean[index].pixels,
                 degraded if missing is None else _Blanked(degraded, missing),
                 data_range,
-                self._kernel,
+                self.kernel,
                 self._task.settings,
                 f"{self._task.image}:{index}",
                 self._resources,
             )
-        return Observation(pixels, data_range, self._kernel, missing, plane.rgb)
+        return Observation(pixels, data_range, missing, plane.rgb, plane.group)
 
     def _read(self, role: str) -> Image:
         return read_image(self._task.sources[role], self._task.max_pixels, self._allocate)

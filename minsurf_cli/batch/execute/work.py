@@ -1,7 +1,7 @@
 """The one task function, for threads and clusters alike: read, restore, score, write."""
 
-import time
-from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from minsurf_cli.arrays import Array, Canvas, Raster, Window
@@ -16,11 +16,8 @@ from minsurf_cli.errors import Cancelled, MinsurfError
 from minsurf_cli.evaluation.metrics import Scores, score
 from minsurf_cli.files.images import start_output
 from minsurf_cli.files.spool import Allocator, Spool, in_memory
-from minsurf_cli.model.observation import Observation
-from minsurf_cli.pipeline.resolve import settle
-from minsurf_cli.pipeline.run import Outcome, restore_plane
+from minsurf_cli.pipeline.run import restore_planes
 from minsurf_cli.resources import Resources
-from minsurf_cli.settings.schema import RunSettings
 from minsurf_cli.spans import strips
 
 
@@ -59,63 +56,60 @@ def _produce(task: Task, host: Host, allocate: Allocator, resources: Resources) 
     except BaseException:
         staged.unlink(missing_ok=True)
         raise
-    history = cells.history(work.outcomes[0]) if task.history else None
-    white = work.scene.data_ranges[0] * work.output.contents.sheets[0].gain
-    return TaskResult(row, staged, sha256, sources, history, white)
+    black, white = work.output.levels(work.scene.data_ranges[0])
+    return TaskResult(row, staged, sha256, sources, work.history, white, black)
 
 
 class _Work:
+    """One file on its way from its scene to its output and its row."""
+
     def __init__(self, task: Task, allocate: Allocator, resources: Resources) -> None:
         self._task, self._allocate, self._resources = task, allocate, resources
         self.scene = scene = Scene(task, allocate, resources)
         self.output = start_output(
             scene.image, task.settings.format, task.settings.dtype, scene.data_ranges, allocate
         )
-        self.outcomes: list[Outcome] = []
-        self._sizes: list[int] = []
-        self._settled: list[RunSettings] = []
-        self._before: list[Scores] = []
+        self.history: list | None = None
         self._after: list[Scores] = []
-        self._seconds = 0.0
 
     def run(self) -> Row:
-        groups = defaultdict(list)
-        for index, plane in enumerate(self.scene.image.planes):
-            groups[plane.group].append(index)
-        for indices in groups.values():
-            self._do_group(indices)
-        return self._row()
+        task, scene = self._task, self.scene
+        planes = [scene.observe(index) for index in range(len(scene.image.planes))]
+        before = [self._score(index, planes[index].pixels) for index in range(len(scene.clean))]
+        row = task.row() | {
+            "output": task.output,
+            "sigma": cells.joined([task.settings.sigma]),
+            "data_range": cells.joined(list(dict.fromkeys(scene.data_ranges))),
+            **cells.scores(before, "_input"),
+        }
+        notes: list[str] = []
+        if task.command == "degrade":
+            for plane, canvas in zip(planes, self.output.canvases, strict=True):
+                _copy(plane.pixels, canvas)
+        else:
+            done = restore_planes(
+                planes, task.settings, scene.kernel, self._canvas, self._resources, task.history
+            )
+            self.history = cells.history(done.outcome) if task.history else None
+            row |= cells.restoration(done) | cells.scores(self._after, "")
+            notes += done.outcome.notes
+            if not row["converged"]:
+                notes.append(
+                    f"stopped at {row['iterations']} iterations without converging: raise max_iter"
+                )
+        notes = [*task.notes, *scene.image.notes, *self.output.notes, *notes]
+        return row | {"status": "ok", "message": "; ".join(dict.fromkeys(notes))}
 
-    def _do_group(self, indices: list[int]) -> None:
-        observations = {index: self.scene.observe(index) for index in indices}
-        if self.scene.clean:
-            self._before += [self._score(i, seen.pixels) for i, seen in observations.items()]
-        if self._task.command == "degrade":
-            for index, observation in observations.items():
-                _copy(observation.pixels, self.output.canvases[index])
+    @contextmanager
+    def _canvas(self, index: int) -> Iterator[Canvas]:
+        """A plane's canvas. Where there is a clean image, the result is scored before rounding."""
+        canvas = self.output.canvases[index]
+        if not self.scene.clean:
+            yield canvas
             return
-        start = time.perf_counter()
-        settled = settle(list(observations.values()), self._task.settings, self._resources)
-        self._seconds += time.perf_counter() - start
-        self._settled.append(settled)
-        for index, observation in observations.items():
-            self._restore(index, observation, settled)
-
-    def _restore(self, index: int, observation: Observation, settled: RunSettings) -> None:
-        canvas: Canvas = self.output.canvases[index]
-        shape = observation.pixels.shape
-        # Metrics score the result before it is rounded.
-        exact = self._allocate(shape, FLOAT) if self.scene.clean else None
-        if exact is not None:
-            canvas = _Both(canvas, exact)
-        history = self._task.history and index == 0
-        start = time.perf_counter()
-        outcome = restore_plane(observation, settled, canvas, self._resources, history)
-        self._seconds += time.perf_counter() - start
-        self.outcomes.append(outcome)
-        self._sizes.append(shape[0] * shape[1] * shape[2])
-        if exact is not None:
-            self._after.append(self._score(index, exact))
+        exact = self._allocate(self.scene.image.planes[index].pixels.shape, FLOAT)
+        yield _Both(canvas, exact)
+        self._after.append(self._score(index, exact))
 
     def _score(self, index: int, pixels: Raster) -> Scores:
         clean, settings = self.scene.clean[index], self._task.settings
@@ -128,26 +122,6 @@ class _Work:
             self._resources,
             settings.backend,
         )
-
-    def _row(self) -> Row:
-        task = self._task
-        notes = [*task.notes, *self.scene.image.notes, *self.output.notes]
-        notes += [note for outcome in self.outcomes for note in outcome.notes]
-        row = task.row() | {
-            "output": task.output,
-            "sigma": cells.joined([task.settings.sigma]),
-            "data_range": cells.joined(list(dict.fromkeys(self.scene.data_ranges))),
-            **cells.scores(self._before, "_input"),
-            **cells.scores(self._after, ""),
-        }
-        if self.outcomes:
-            row |= cells.settings(self._settled) | cells.outcomes(self.outcomes, self._sizes)
-            row["time_s"] = round(self._seconds, 6)
-            if not row["converged"]:
-                notes.append(
-                    f"stopped at {row['iterations']} iterations without converging: raise max_iter"
-                )
-        return row | {"status": "ok", "message": "; ".join(dict.fromkeys(notes))}
 
 
 @dataclass(frozen=True)

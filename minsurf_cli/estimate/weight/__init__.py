@@ -1,7 +1,7 @@
 """Chooses λ and α with no reference: models the noise, then minimises the estimated risk."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,9 +10,9 @@ from minsurf_cli.estimate.noise.model import Noise, estimate
 from minsurf_cli.estimate.sample import Patches, sample
 from minsurf_cli.estimate.weight.search import minimise
 from minsurf_cli.estimate.weight.sure import Risk, affordable
+from minsurf_cli.model.model import Model
 from minsurf_cli.model.observation import Observation
 from minsurf_cli.resources import Resources
-from minsurf_cli.settings.schema import RunSettings
 
 _ROOT_ALPHA_PER_NOISE = 1 / 50
 _REACH = 50  # how far λσ may lie from the first guess, as a factor; past it nothing is smoothed
@@ -22,56 +22,56 @@ _KERNEL_TAIL = 1e-4
 _BLANK_LEVEL = 12**-0.5  # the rounding of an 8-bit file, for want of anything to measure
 
 
-def tune(
-    observations: Sequence[Observation], settings: RunSettings, resources: Resources
-) -> RunSettings:
-    """`settings` with `lam`, `alpha` and `sigma` filled in, each to four digits."""
-    kernel, separate = _trimmed(observations[0].kernel), settings.color == "separate"
+@dataclass(frozen=True)
+class Choice:
+    """λ, α and σ, each to four digits, and the noise model behind them."""
+
+    lam: float
+    alpha: float
+    sigma: float
+    noise: Noise
+
+
+def choose_weight(
+    observations: Sequence[Observation],
+    model: Model,
+    resources: Resources,
+    backend: str,
+    sigma: float | None = None,
+    alpha: float | None = None,
+) -> Choice:
+    """The best λ for planes that share `model`. A given `sigma` or `alpha` is kept."""
+    kernel, separate = _trimmed(model.psf), model.color == "separate"
     side = _SIDE if kernel is None else int(np.clip(3 * max(kernel.shape), *_SIDES_WITH_BLUR))
     patches = sample(observations, side, separate, resources)
-    if patches is None:
-        settings, level = _with_level(settings, _BLANK_LEVEL, _BLANK_LEVEL)
-        return replace(settings, lam=_rounded(_REACH / level))
-
-    noise = estimate(patches, kernel, separate)
-    least = patches.least_noise * patches.unit
-    measured = max(noise.level * patches.unit, least)
-    settings, level = _with_level(settings, measured, least)
+    noise, least, measured = Noise(1), _BLANK_LEVEL, _BLANK_LEVEL
+    if patches is not None:
+        noise = estimate(patches, kernel, separate)
+        least = patches.least_noise * patches.unit
+        measured = max(noise.level * patches.unit, least)
+    sigma = _rounded(measured) if sigma is None else sigma
+    level = sigma or _rounded(least)
+    alpha = _rounded((_ROOT_ALPHA_PER_NOISE * level) ** 2) if alpha is None else alpha
     # A given σ keeps the shape of the noise that was found, unless that is plainly other noise.
     if measured == least or not measured / 2 < level < 2 * measured:
         noise = Noise(1)
-    if level <= _rounded(least) and kernel is None:
-        return replace(settings, lam=_rounded(_REACH / level))
-    lam = _search(patches, noise, level, kernel, settings, resources)
-    return replace(settings, lam=_rounded(lam))
-
-
-def _with_level(settings: RunSettings, measured: float, least: float) -> tuple[RunSettings, float]:
-    """σ and α filled in, and the level to tune for, which is never 0."""
-    sigma = _rounded(measured) if settings.sigma is None else settings.sigma
-    level = sigma or _rounded(least)
-    alpha = settings.alpha
-    if alpha is None:
-        alpha = _rounded((_ROOT_ALPHA_PER_NOISE * level) ** 2)
-    return replace(settings, sigma=sigma, alpha=alpha), level
+    if patches is None or (level <= _rounded(least) and kernel is None):
+        return Choice(_rounded(_REACH / level), alpha, sigma, noise)
+    model = replace(model, alpha=alpha / level / level, psf=kernel)
+    lam = _search(patches, noise, level, model, backend, resources)
+    return Choice(_rounded(lam), alpha, sigma, noise)
 
 
 def _search(
-    patches: Patches,
-    noise: Noise,
-    level: float,
-    kernel: Array | None,
-    settings: RunSettings,
-    resources: Resources,
+    patches: Patches, noise: Noise, level: float, model: Model, backend: str, resources: Resources
 ) -> float:
     """λ, found in units of the noise."""
-    assert settings.alpha is not None
+    kernel = model.psf
     patches = patches.spread_over_detail(affordable(patches, kernel))
     probe = noise.probe(patches)
     patches = patches.in_units_of(level)
-    settings = replace(settings, alpha=settings.alpha / level / level)
-    risk = Risk(patches, probe, kernel, settings, resources)
-    guess = 0.45 if settings.color == "opponent" else 1.05
+    risk = Risk(patches, probe, model, backend, resources)
+    guess = 0.45 if model.color == "opponent" else 1.05
     if kernel is None:
         return minimise(risk, guess, 1.4, _REACH) / level
     # The more a blur hides, and the fainter the noise, the more the data must weigh.

@@ -15,11 +15,10 @@ from minsurf_cli.arrays import Array
 from minsurf_cli.estimate.sample import Patches
 from minsurf_cli.model import colour
 from minsurf_cli.model.convolution import Convolution, fast_size
+from minsurf_cli.model.model import Model
 from minsurf_cli.resources import Resources
-from minsurf_cli.settings.schema import RunSettings
 from minsurf_cli.solvers.base import Solver
 from minsurf_cli.solvers.select import make_solver
-from minsurf_cli.solvers.solve import pose
 
 _PIXELS, _SAMPLES, _SAMPLES_WITH_BLUR = 100_000, 200_000, 110_000
 _NUDGE = 0.02  # ε
@@ -42,15 +41,10 @@ class Risk:
     """A function of λ, for patches whose noise has level 1."""
 
     def __init__(
-        self,
-        patches: Patches,
-        probe: Array,
-        kernel: Array | None,
-        settled: RunSettings,
-        resources: Resources,
+        self, patches: Patches, probe: Array, model: Model, backend: str, resources: Resources
     ) -> None:
-        self._kernel, self._resources = kernel, resources
-        self._settled = replace(settled, boundary="periodic")
+        self._model, kernel = replace(model, periodic=True), model.psf
+        self._backend, self._resources = backend, resources
         # Without their means, patches meet at lower steps.
         f = _mosaic(patches.values - patches.values.mean((2, 3), keepdims=True), kernel, "edge")
         self._probe = _mosaic(probe, kernel)
@@ -71,18 +65,20 @@ class Risk:
         return float((terms * self._counted).sum(dtype=np.float64))
 
     def _solved(self, lam: float) -> Array:
-        settled, warm = replace(self._settled, lam=lam), bool(self._solvers)
+        model, warm = replace(self._model, lam=lam), bool(self._solvers)
         for solver in self._solvers:
-            solver.reweigh(lam)
+            solver.set_lambda(lam)
         if not warm:
-            for channels in colour.surfaces(len(self._twins), settled.color):
-                problem = pose(self._twins[channels], self._missing, self._kernel, settled)
-                self._solvers.append(make_solver(problem, "pdm", settled.backend, self._resources))
+            for channels in colour.surfaces(len(self._twins), model.color):
+                problem = model.build_problem(self._twins[channels], self._missing)
+                self._solvers.append(make_solver(problem, "pdm", self._backend, self._resources))
         for solver in self._solvers:
-            strides = _STRIDES_TO_DENOISE if solver.problem.is_denoising else _STRIDES_OTHERWISE
+            strides = (
+                _STRIDES_TO_DENOISE if solver.problem.is_strongly_convex else _STRIDES_OTHERWISE
+            )
             solver.advance(strides[warm] * solver.stride)
         return np.concatenate(
-            [colour.from_surface(solver.image(), settled.color) for solver in self._solvers]
+            [colour.from_surface(solver.image(), model.color) for solver in self._solvers]
         )
 
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from minsurf_cli.arrays import Array
-from minsurf_cli.model.differences import divergence, gradient
 from minsurf_cli.model.energy import area_element
 from minsurf_cli.model.problem import Problem
 from minsurf_cli.resources import Resources
@@ -29,13 +28,16 @@ class Fpm(Solver):
         seen = ~problem.missing if problem.kernel is None and problem.missing is not None else 1
         self._data_diagonal = (problem.lams * power * seen).astype(self.u.dtype)
 
-    def step(self, land: bool) -> None:
-        problem, periodic = self.problem, self.problem.periodic
-        slope = gradient(self.u, periodic)
+    def step(self, unrelaxed: bool) -> None:
+        problem, grid = self.problem, self.problem.grid
+        slope = grid.gradient(self.u)
         w = 1 / area_element(slope, problem.alpha)
-        inverse = 1 / (self._data_diagonal + 2 * w + np.roll(w, 1, 0) + np.roll(w, 1, 1))
+        diagonal = self._data_diagonal + grid.norm_squared / 4 * w
+        for axis, weight in enumerate(grid.weights):
+            diagonal += weight**2 * np.roll(w, 1, axis)
+        inverse = 1 / diagonal
 
-        residual = divergence(w * slope, periodic) - problem.data_gradient(self.u)
+        residual = grid.divergence(w * slope) - problem.data_gradient(self.u)
         direction = inverse * residual
         change = np.zeros_like(self.u)
         size = _dot(residual, direction)
@@ -43,7 +45,7 @@ class Fpm(Solver):
         for _ in range(_MOST_CG_STEPS):
             self.resources.check()
             applied = problem.data_hessian(direction)
-            applied -= divergence(w * gradient(direction, periodic), periodic)
+            applied -= grid.divergence(w * grid.gradient(direction))
             curvature = _dot(direction, applied)
             if curvature <= 0:
                 break
@@ -62,4 +64,4 @@ class Fpm(Solver):
 
 def _dot(a: Array, b: Array) -> float:
     # Not BLAS, whose sums depend on its thread count.
-    return float(np.einsum("chw,chw->ch", a, b).sum(dtype=np.float64))
+    return float(np.einsum("...i,...i->...", a, b).sum(dtype=np.float64))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from minsurf_cli.arrays import Array
-from minsurf_cli.model.differences import divergence, gradient, squared_length
+from minsurf_cli.model.grid import squared_length
 from minsurf_cli.model.problem import Problem
 from minsurf_cli.resources import Resources
 from minsurf_cli.solvers.base import Solver
@@ -15,7 +15,7 @@ _TAU = 8.0
 
 
 class PaperPdm(Solver):
-    """With τσ < 1/8:
+    """With τσ‖∇‖² < 1:
 
         u⁺ = (I + λτKᵀK)⁻¹ (u + λτKᵀf + τ div p)
         p⁺ = project (p + σ(∇(2u⁺ − u)·sqrt(1 − |p|²) − √α·p))
@@ -27,21 +27,21 @@ class PaperPdm(Solver):
     def __init__(self, problem: Problem, resources: Resources) -> None:
         super().__init__(problem, resources)
         self.u = problem.start.copy()
-        self.p = np.zeros((2, *self.u.shape), self.u.dtype)
+        self.p = np.zeros((len(problem.shape), *self.u.shape), self.u.dtype)
         # The paper gives no steps. A larger σ than this makes the dual chatter at strong edges.
         self.tau = _TAU * (1 + math.sqrt(problem.alpha))
-        self.sigma = 0.99 / (8 * self.tau)
+        self.sigma = 0.99 / (problem.grid.norm_squared * self.tau)
         power = 1 if problem.kernel is None else np.abs(problem.blur.spectrum) ** 2
         self._inverse = (1 / (1 / self.tau + problem.lams * power)).astype(self.u.dtype)
 
-    def step(self, land: bool) -> None:
+    def step(self, unrelaxed: bool) -> None:
         problem, p = self.problem, self.p
-        force = divergence(p, problem.periodic) - problem.data_gradient(self.u)
+        force = problem.grid.divergence(p) - problem.data_gradient(self.u)
         if problem.kernel is None:
             move = self._inverse * force
         else:
             move = problem.blur.filter(force, self._inverse)
-        slope = gradient(self.u + 2 * move, problem.periodic)
+        slope = problem.grid.gradient(self.u + 2 * move)
         room = np.sqrt(np.maximum(1 - squared_length(p), 0))
         p = p + self.sigma * (slope * room - math.sqrt(problem.alpha) * p)
         self.u, self.p = self.u + move, p * shrink_to_ball(p, 0.0)

@@ -13,7 +13,7 @@ def dual_step(
     z: Array,
     q: Array,
     rows: _Span,
-    surface: tuple[int, int],
+    surface: tuple[int, ...],
     periodic: bool,
     alpha: float,
     sigma: float,

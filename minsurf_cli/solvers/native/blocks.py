@@ -1,7 +1,7 @@
 """An image cut into blocks that fit the cache and can be swept at the same time.
 
-Each block keeps a rim of its neighbours' pixels. A sweep treats the block's edge as free, and the
-error that this makes creeps inward no further than the rim, which is then copied afresh. So the
+Each block keeps a halo of its neighbours' pixels. A sweep treats the block's edge as free, and the
+error that this makes creeps inward no further than the halo, which is then copied afresh. So the
 result is the same bits however the image is cut, and a periodic image is its own neighbour.
 """
 
@@ -18,7 +18,7 @@ _CACHE_LINE = 64
 
 @dataclass(frozen=True)
 class Extent:
-    """A block along one axis: the pixels that it owns, and the rim before and after them."""
+    """A block along one axis: the pixels that it owns, and the halo before and after them."""
 
     owned: slice
     before: int
@@ -40,10 +40,10 @@ class Extent:
         ) + shift
 
 
-def cut_axis(size: int, pieces: int, rim: int, periodic: bool) -> list[Extent]:
+def cut_axis(size: int, pieces: int, halo: int, periodic: bool) -> list[Extent]:
     return [
-        Extent(owned, rim * (periodic or owned.start > 0), rim * (periodic or owned.stop < size))
-        for owned in split(size, min(pieces, size // (4 * rim)))
+        Extent(owned, halo * (periodic or owned.start > 0), halo * (periodic or owned.stop < size))
+        for owned in split(size, min(pieces, size // (4 * halo)))
     ]
 
 
@@ -81,17 +81,17 @@ def allocate(
     return [[Block(down, across, next(parts)) for across in columns] for down in rows]
 
 
-def copy_rims_across(blocks: list[Block]) -> None:
-    """Refresh the left and right rims of one row of blocks."""
-    _copy_rims([(block.columns, block.samples.swapaxes(0, 2)) for block in blocks])
+def copy_halos_across(blocks: list[Block]) -> None:
+    """Refresh the left and right halos of one row of blocks."""
+    _copy_halos([(block.columns, block.samples.swapaxes(0, 2)) for block in blocks])
 
 
-def copy_rims_down(blocks: list[Block]) -> None:
-    """Refresh the top and bottom rims of one column of blocks. Done last, it fills the corners."""
-    _copy_rims([(block.rows, block.samples) for block in blocks])
+def copy_halos_down(blocks: list[Block]) -> None:
+    """Refresh the top and bottom halos of one column of blocks. Done last, it fills the corners."""
+    _copy_halos([(block.rows, block.samples) for block in blocks])
 
 
-def _copy_rims(line: list[tuple[Extent, Array]]) -> None:
+def _copy_halos(line: list[tuple[Extent, Array]]) -> None:
     owned = [samples[extent.inner] for extent, samples in line]
     for index, (extent, samples) in enumerate(line):
         before, after = samples[: extent.before], samples[extent.inner.stop : extent.size]
@@ -100,5 +100,5 @@ def _copy_rims(line: list[tuple[Extent, Array]]) -> None:
 
 
 def _repeated(samples: Array, count: int) -> Array:
-    """The first `count`, going round again if a periodic image is shorter than its rim."""
+    """The first `count`, going round again if a periodic image is shorter than its halo."""
     return samples[:count] if count <= len(samples) else samples[np.arange(count) % len(samples)]

@@ -22,7 +22,6 @@ typedef struct {
 } Block;
 
 typedef struct { double tau, sigma, rho, theta; } Step;
-typedef struct { ptrdiff_t start, stop; } Span;
 
 /* The spectral scheme's grid. The surface covers its first `rows` by `columns` pixels. */
 typedef struct {

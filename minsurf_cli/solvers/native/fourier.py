@@ -8,8 +8,8 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.fft import fft, ifft, irfft, rfft
 
-from minsurf_cli.arrays import Array
-from minsurf_cli.model.convolution import Shape, fast_grid
+from minsurf_cli.arrays import Array, Shape
+from minsurf_cli.model.convolution import fast_grid
 from minsurf_cli.solvers.native import _kernels
 from minsurf_cli.solvers.native._kernels import LANES
 from minsurf_cli.solvers.native.blocks import aligned_zeros

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from minsurf_cli.arrays import EVERYWHERE, Array, Window
+from minsurf_cli.arrays import EVERYWHERE, Array, Window, whole
 from minsurf_cli.model.energy import error_bound
 from minsurf_cli.model.problem import Problem
 from minsurf_cli.resources import Resources
@@ -24,18 +24,18 @@ class NativeLocalPdm(LocalScheme):
         # An error at a block's edge moves this far in an iteration, and a measure sees as far.
         creep = 1 if taps is None else max(1, taps.shape[1] - 1)
         self._depth = self.stride if creep == 1 else self.stride // 2
-        rim = (self._depth + 1) * creep
+        halo = (self._depth + 1) * creep
         planes = (4 if taps is None else 5) * channels + 1
 
         height, width = problem.shape
         across = -(-width // max(256, _ROW_BYTES // (planes * dtype.itemsize)))
-        columns = blocks.cut_axis(width, across, rim, problem.periodic)
+        columns = blocks.cut_axis(width, across, halo, problem.periodic)
         self._wraps = problem.periodic and len(columns) == 1
         if self._wraps:  # The kernel joins the ends of a whole row by itself.
             columns = [blocks.Extent(slice(0, width), 0, 0)]
         threads = max(1, min(resources.threads, problem.f.size // _LEAST_SAMPLES))
         down = threads * -(-problem.f.size // (len(columns) * threads * _MOST_SAMPLES))
-        rows = blocks.cut_axis(height, down, rim, problem.periodic)
+        rows = blocks.cut_axis(height, down, halo, problem.periodic)
 
         self._rows = blocks.allocate(rows, columns, planes, _kernels.PAD, dtype)
         self._columns = [list(column) for column in zip(*self._rows, strict=True)]
@@ -43,19 +43,19 @@ class NativeLocalPdm(LocalScheme):
         self._u, self._f = slice(channels), slice(3 * channels, 4 * channels)
         start, observed = problem.start, problem.observed
         resources.map(lambda block: self._load(block, start, observed), self._blocks)
-        self._rims_last = 0  # iterations before the rims must be copied
-        self._copy_rims()
+        self._halos_last = 0  # iterations before the halos must be copied
+        self._copy_halos()
 
-    def advance(self, count: int, land: bool = True) -> None:
-        steps = self.steps(count, land)
+    def advance(self, count: int, unrelaxed_last: bool = True) -> None:
+        steps = self.steps(count, unrelaxed_last)
         while len(steps):
-            if not self._rims_last:
-                self._copy_rims()
-            now, steps = steps[: self._rims_last], steps[self._rims_last :]
+            if not self._halos_last:
+                self._copy_halos()
+            now, steps = steps[: self._halos_last], steps[self._halos_last :]
             self._sweep(now)
 
-    def step(self, land: bool) -> None:
-        self.advance(1, land)
+    def step(self, unrelaxed: bool) -> None:
+        self.advance(1, unrelaxed)
 
     def image(self) -> Array:
         u = np.empty((len(self.problem.f), *self.problem.shape), self.problem.f.dtype)
@@ -67,7 +67,7 @@ class NativeLocalPdm(LocalScheme):
 
     def measure(self) -> Measure:
         energy, gap = self._sums(EVERYWHERE)
-        bound = error_bound(self.problem, energy, gap) if self.problem.is_denoising else None
+        bound = error_bound(self.problem, energy, gap) if self.problem.is_strongly_convex else None
         return Measure(energy, bound)
 
     def _load(self, block: Block, start: Array, observed: Array | None) -> None:
@@ -78,13 +78,13 @@ class NativeLocalPdm(LocalScheme):
     def _sweep(self, steps: Array) -> None:
         self.resources.map(lambda block: _kernels.sweep(self._describe(block), steps), self._blocks)
         self.iterations += len(steps)
-        self._rims_last -= len(steps)
+        self._halos_last -= len(steps)
 
-    def _copy_rims(self) -> None:
+    def _copy_halos(self) -> None:
         if len(self._columns) > 1:
-            self.resources.map(blocks.copy_rims_across, self._rows)
-        self.resources.map(blocks.copy_rims_down, self._columns)
-        self._rims_last = self._depth
+            self.resources.map(blocks.copy_halos_across, self._rows)
+        self.resources.map(blocks.copy_halos_down, self._columns)
+        self._halos_last = self._depth
 
     def _describe(self, block: Block) -> "_kernels._Block":
         lams, alpha = self.problem.lams.ravel(), self.problem.alpha
@@ -93,6 +93,7 @@ class NativeLocalPdm(LocalScheme):
     def _sums(self, window: Window) -> tuple[float, float]:
         """Energy and gap. Sums are kept by row, so that the total ignores how rows were shared."""
         height, width = self.problem.shape
+        window = window or whole(self.problem.shape)
         rows, columns = slice(*window[0].indices(height)), slice(*window[1].indices(width))
         sums = np.zeros((len(self._columns), height, 2))
 

@@ -1,75 +1,12 @@
 /* The door to the hot loops: every buffer and index is checked here, and nothing after. */
-#define PY_SSIZE_T_CLEAN
-#include <Python.h>
-
+#include "buffers.h"
 #include "dispatch.h"
-
-/* What one call holds. After a failure, the later checks do nothing. */
-typedef struct {
-    Py_buffer views[6];
-    int held, failed;
-    char type; /* 'f' or 'd', from the first array of samples */
-    void *scratch;
-} Call;
-
-enum { SAMPLES = 0, DOUBLES = 1, WRITABLE = 2 };
-
-static int require(Call *call, int holds, const char *otherwise)
-{
-    if (!holds && !call->failed) {
-        PyErr_SetString(PyExc_ValueError, otherwise);
-        call->failed = 1;
-    }
-    return !call->failed;
-}
-
-/* The data of a C-contiguous array. Entries of `shape` below 0 are filled in; others must match. */
-static void *take(Call *call, PyObject *array, int kind, int ndim, Py_ssize_t *shape)
-{
-    Py_buffer *view = &call->views[call->held];
-    const int flags = PyBUF_C_CONTIGUOUS | PyBUF_FORMAT | (kind & WRITABLE ? PyBUF_WRITABLE : 0);
-    if (call->failed || (call->failed = PyObject_GetBuffer(array, view, flags) < 0)) return NULL;
-    call->held++;
-    const char type = view->format && strlen(view->format) == 1 ? view->format[0] : '?';
-    if (!(kind & DOUBLES) && !call->type) call->type = type == 'd' ? 'd' : 'f';
-    if (!require(call, type == (kind & DOUBLES ? 'd' : call->type), "an array has the wrong type") ||
-        !require(call, (size_t)view->buf % view->itemsize == 0, "an array is misaligned") ||
-        !require(call, view->ndim == ndim && view->len > 0, "an array is empty or of wrong rank"))
-        return NULL;
-    for (int axis = 0; axis < ndim; axis++) {
-        if (shape[axis] < 0) shape[axis] = view->shape[axis];
-        require(call, shape[axis] == view->shape[axis], "an array has the wrong shape");
-    }
-    return view->buf;
-}
-
-static void require_within(Call *call, Span span, ptrdiff_t size)
-{
-    require(call, 0 <= span.start && span.start <= span.stop && span.stop <= size,
-            "a range lies outside its array");
-}
-
-/* Zeroed lines that start on a cache line. */
-static void *scratch(Call *call, size_t lines, size_t width)
-{
-    if (call->failed) return NULL;
-    call->scratch = PyMem_Calloc(lines, width * (call->type == 'd' ? 8 : 4) + 64);
-    if ((call->failed = !call->scratch)) return PyErr_NoMemory();
-    return (char *)call->scratch + (-(size_t)call->scratch & 63);
-}
 
 #define RUN(call, invocation)                                                     \
     if (!(call).failed) {                                                         \
         const Loops *loops = best_loops((call).type);                             \
         Py_BEGIN_ALLOW_THREADS WITHOUT_DENORMALS(invocation) Py_END_ALLOW_THREADS \
     }
-
-static PyObject *finish(Call *call)
-{
-    while (call->held) PyBuffer_Release(&call->views[--call->held]);
-    PyMem_Free(call->scratch);
-    return call->failed ? NULL : Py_NewRef(Py_None);
-}
 
 static Block take_block(Call *call, PyObject *description)
 {

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from minsurf_cli.arrays import Array
-from minsurf_cli.model.differences import divergence, gradient, squared_length
+from minsurf_cli.model.grid import squared_length
 from minsurf_cli.model.problem import Problem
 from minsurf_cli.resources import Resources
 from minsurf_cli.solvers.base import Solver
@@ -13,14 +13,17 @@ from minsurf_cli.solvers.pdm.steps import fixed_tau, least_theta, local_steps
 
 
 class LocalScheme(Solver):
-    """Over-relaxed Chambolle–Pock, with τσ ≤ 1/8 and ρ < 2:
+    """Over-relaxed Chambolle–Pock (2011; Condat, 2013), with τσ‖∇‖² ≤ 1 and ρ < 2:
 
-        ũ      = u + (τ div p − λτ KᵀM(Ku − f)) / (1 + θλτ)
+        ũ      = prox of τλMφ at (u + τ div p)
         (p̃, q̃) = project onto the unit ball (p + σ∇(2ũ − u), q + σ√α)
         x     += ρ (x̃ − x)     for x = u, p, q
 
-    Without a blur θ = 1, or 0 at a missing pixel, and ũ is the exact proximal step. With one, it
-    is the proximal step in the metric 1/τ + θλ − λKᵀMK, which θ keeps above σ∇ᵀ∇.
+    Under a small blur and the squared error, the primal step is
+
+        ũ      = u + (τ div p − λτ KᵀM(Ku − f)) / (1 + θλτ)
+
+    which is the proximal step in the metric 1/τ + θλ − λKᵀMK. θ keeps that above σ∇ᵀ∇.
     """
 
     stride = 8
@@ -28,16 +31,17 @@ class LocalScheme(Solver):
     def __init__(self, problem: Problem, resources: Resources, taps: Array | None) -> None:
         super().__init__(problem, resources)
         self._blur_taps = taps
-        self._tau = None if problem.is_denoising else fixed_tau(problem)
+        self._tau = None if problem.is_strongly_convex else fixed_tau(problem)
         self._theta = self._suited_theta()
 
-    def reweigh(self, lam: float) -> None:
-        super().reweigh(lam)
+    def set_lambda(self, lam: float) -> None:
+        super().set_lambda(lam)
         self._theta = self._suited_theta()
 
-    def steps(self, count: int, land: bool) -> Array:
-        steps = local_steps(self.problem.lam, self._tau, self._theta, self.iterations, count)
-        if land:
+    def steps(self, count: int, unrelaxed_last: bool) -> Array:
+        """Rows of (τ, σ, ρ, θ) for the next `count` iterations."""
+        steps = local_steps(self.problem, self._tau, self._theta, self.iterations, count)
+        if unrelaxed_last:
             steps[-1, 2] = 1
         return steps
 
@@ -53,18 +57,23 @@ class LocalPdm(LocalScheme):
     def __init__(self, problem: Problem, resources: Resources, taps: Array | None) -> None:
         super().__init__(problem, resources, taps)
         self.u = problem.start.copy()
-        self.p = np.zeros((2, *self.u.shape), self.u.dtype)
+        self.p = np.zeros((len(problem.shape), *self.u.shape), self.u.dtype)
         self.q = np.zeros(problem.shape, self.u.dtype)
 
-    def step(self, land: bool) -> None:
+    def step(self, unrelaxed: bool) -> None:
         problem = self.problem
-        tau, sigma, rho, theta = self.steps(1, land)[0].tolist()
-        step = (tau / (1 + theta * tau * problem.lams)).astype(self.u.dtype)
-        if problem.kernel is None and problem.missing is not None:
-            step = np.where(problem.missing, tau, step)
-        move = step * (divergence(self.p, problem.periodic) - problem.data_gradient(self.u))
+        tau, sigma, rho, theta = self.steps(1, unrelaxed)[0].tolist()
+        force = problem.grid.divergence(self.p)
+        if problem.kernel is None:
+            moved = self.u + tau * force
+            held = problem.term.prox(moved, problem.f, (tau * problem.lams).astype(moved.dtype))
+            move = held if problem.missing is None else np.where(problem.missing, moved, held)
+            move -= self.u
+        else:
+            step = (tau / (1 + theta * tau * problem.lams)).astype(self.u.dtype)
+            move = step * (force - problem.data_gradient(self.u))
 
-        p = gradient(sigma * (self.u + 2 * move), problem.periodic)
+        p = problem.grid.gradient(sigma * (self.u + 2 * move))
         p += self.p
         q = self.q + sigma * math.sqrt(problem.alpha)
         scale = rho * shrink_to_ball(p, q)

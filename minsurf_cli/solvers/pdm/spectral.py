@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from minsurf_cli.arrays import EVERYWHERE, Array, Window
+from minsurf_cli.arrays import EVERYWHERE, Array, Window, whole
 from minsurf_cli.model.convolution import forward_fft, inverse_fft
-from minsurf_cli.model.differences import divergence, gradient, laplacian_spectrum
 from minsurf_cli.model.energy import energy
+from minsurf_cli.model.grid import Grid
 from minsurf_cli.model.problem import Problem
 from minsurf_cli.resources import Resources
 from minsurf_cli.solvers.base import Solver
@@ -23,7 +23,7 @@ class SpectralPdm(Solver):
         u      = (σ∇ᵀ∇ + μKᵀK)⁻¹ (div z + μKᵀs)
         (p̃, q̃) = project onto the unit ball (z + 2σ∇u, q + σ√α)
         z     += ρ (p̃ − σ∇u − z),   q += ρ (q̃ − q)
-        s     += ρ (Ku − λ/(λ + μ)·M(2Ku − s − f) − s)
+        s     += ρ (prox of (λ/μ)Mφ at (2Ku − s) − Ku)
 
     s stands in for f where M hides some of it; otherwise μ = λ and s = f throughout. The grid
     wraps round. For a free boundary it is padded, and p̃ = 0 outside the surface.
@@ -33,10 +33,10 @@ class SpectralPdm(Solver):
 
     def __init__(self, problem: Problem, resources: Resources) -> None:
         super().__init__(problem, resources)
-        self.grid = problem.blur.grid
-        padding = [(0, n - size) for n, size in zip(self.grid, problem.shape, strict=True)]
+        self.grid = Grid(problem.blur.grid, True, problem.axis_weights)
+        padding = [(0, n - size) for n, size in zip(self.grid.shape, problem.shape, strict=True)]
         self.u = np.pad(problem.start, [(0, 0), *padding], mode="edge")
-        self.q = np.zeros(self.grid, self.u.dtype)
+        self.q = np.zeros(self.grid.shape, self.u.dtype)
         self.is_split = problem.observed is not None
         sigma = steps.spectral_sigma(problem.contrast, 0)
         self.mu_over_lam = steps.spectral_mu_over_lam(problem, sigma) if self.is_split else 1.0
@@ -47,13 +47,13 @@ class SpectralPdm(Solver):
             self.blurred = problem.blur(self.u)
             self.s = np.where(observed, self.u, self.blurred)
         self._set_sigma(sigma)
-        self.z = gradient(-self.sigma * self.u, periodic=True)
+        self.z = self.grid.gradient(-self.sigma * self.u)
 
-    def reweigh(self, lam: float) -> None:
-        super().reweigh(lam)
+    def set_lambda(self, lam: float) -> None:
+        super().set_lambda(lam)
         self._set_sigma(self.sigma)
 
-    def step(self, land: bool) -> None:
+    def step(self, unrelaxed: bool) -> None:
         self.primal_step(steps.RELAXATION)
         done = self.iterations + 1
         # σ changes at each power of two, in an unrelaxed step that carries z over to it.
@@ -65,21 +65,23 @@ class SpectralPdm(Solver):
             self.dual_step(self.sigma, steps.RELAXATION)
 
     def primal_step(self, rho: float) -> None:
-        spectrum = self.gain * forward_fft(divergence(self.z, periodic=True), self.grid)
-        spectrum += self.pull * forward_fft(self.s, self.grid) if self.is_split else self.pull
-        self.u = inverse_fft(spectrum, self.grid)
+        problem, shape = self.problem, self.grid.shape
+        spectrum = self.gain * forward_fft(self.grid.divergence(self.z), shape)
+        spectrum += self.pull * forward_fft(self.s, shape) if self.is_split else self.pull
+        self.u = inverse_fft(spectrum, shape)
         if self.is_split:
-            self.blurred = blurred = inverse_fft(spectrum * self.problem.blur.spectrum, self.grid)
-            excess = (2 * blurred - self.s - self.f) / (1 + self.mu_over_lam)
-            self.s += rho * (blurred - np.where(np.isnan(excess), 0, excess) - self.s)
+            self.blurred = inverse_fft(spectrum * problem.blur.spectrum, shape)
+            reflected = 2 * self.blurred - self.s
+            held = problem.term.prox(reflected, self.f, 1 / self.mu_over_lam)
+            self.s += rho * (np.where(np.isnan(self.f), reflected, held) - self.blurred)
 
     def dual_step(self, next_sigma: float, rho: float) -> None:
-        slope = gradient(self.u, periodic=True)
+        slope = self.grid.gradient(self.u)
         p = self.z + 2 * self.sigma * slope
         if not self.problem.periodic:
-            height, width = self.problem.shape
-            p[0, :, height - 1 :] = p[0, :, :, width:] = 0
-            p[1, :, height:] = p[1, :, :, width - 1 :] = 0
+            for axis, size in enumerate(self.problem.shape):
+                lines = p.swapaxes(1, axis + 2)
+                lines[:, size:] = lines[axis, size - 1] = 0
         q = self.q + self.sigma * math.sqrt(self.problem.alpha)
         scale = shrink_to_ball(p, q)
         self.z += rho * (scale * p - next_sigma * slope - self.z)
@@ -96,18 +98,17 @@ class SpectralPdm(Solver):
         """`gain` and `pull` take div z and s to u. Where s is constant, `pull` includes it."""
         kernel, dtype = self.problem.blur.spectrum, self.u.dtype
         mu = (self.mu_over_lam * self.problem.lams).astype(dtype)
-        stiffness = self.sigma * laplacian_spectrum(self.grid, dtype)
+        stiffness = self.sigma * self.grid.laplacian_spectrum(dtype)
         gain = 1 / (stiffness + mu * (kernel.real**2 + kernel.imag**2))
         pull = mu * gain * kernel.conj()
         # div z has no mean, and a small μ would magnify the rounding that stands in its place.
-        gain[:, 0, 0] = 0
+        gain.reshape(len(gain), -1)[:, 0] = 0
         if not self.is_split:
-            pull *= forward_fft(self.s, self.grid)
+            pull *= forward_fft(self.s, self.grid.shape)
         return gain, pull
 
     def _unpadded(self, x: Array) -> Array:
-        height, width = self.problem.shape
-        return x[:, :height, :width]
+        return x[:, *whole(self.problem.shape)]
 
     def _set_sigma(self, sigma: float) -> None:
         self.sigma = sigma

@@ -39,18 +39,21 @@ def least_theta(taps: Array, lam: float, tau: float) -> float:
     return float((np.outer(down, across) - np.add.outer(slack, slack)).max()) + 0.02
 
 
-def local_steps(lam: float, tau: float | None, theta: float, first: int, count: int) -> Array:
+def local_steps(problem: Problem, tau: float | None, theta: float, first: int, count: int) -> Array:
     """Rows of (τ, σ, ρ, θ) from iteration `first` on. For denoising `tau` is None."""
     k = np.arange(first, first + count + 1)
     # Strong convexity allows τ ~ 1/(λk), as in accelerated Chambolle–Pock.
-    taus = 2 / (lam * (k + 4)) if tau is None else np.full(len(k), tau)
+    taus = 2 / (problem.lam * (k + 4)) if tau is None else np.full(len(k), tau)
     steps = np.full((count, 4), [0, 0, RELAXATION, theta])
-    steps[:, 0], steps[:, 1] = taus[:-1], 1 / (8 * taus[1:])
+    steps[:, 0], steps[:, 1] = taus[:-1], 1 / (problem.grid.norm_squared * taus[1:])
     return steps
 
 
 def spectral_sigma(contrast: float, iterations: int) -> float:
-    """It grows slowly, since the errors that remain are on ever lower edges."""
+    """The ADMM penalty σₖ = 11·sqrt(1 + k/64)/contrast. Any σ > 0 converges.
+
+    It grows because the errors that remain are on ever lower edges.
+    """
     return 11 * math.sqrt(1 + iterations / 64) / contrast
 
 
@@ -61,7 +64,7 @@ def spectral_mu_over_lam(problem: Problem, sigma: float) -> float:
 
 
 def _buried_share(missing: Array) -> float:
-    """The share of missing pixels whose four neighbours are missing too. It is below 1."""
-    buried = missing[1:-1, 1:-1] & missing[2:, 1:-1] & missing[:-2, 1:-1]
-    buried &= missing[1:-1, 2:] & missing[1:-1, :-2]
+    """The share of missing pixels whose four neighbours in the plane are missing too."""
+    buried = missing[..., 1:-1, 1:-1] & missing[..., 2:, 1:-1] & missing[..., :-2, 1:-1]
+    buried &= missing[..., 1:-1, 2:] & missing[..., 1:-1, :-2]
     return int(np.count_nonzero(buried)) / max(int(np.count_nonzero(missing)), 1)

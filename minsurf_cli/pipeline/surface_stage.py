@@ -1,0 +1,77 @@
+"""The stage that minimises the energy."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from minsurf_cli.arrays import Array, Shape, Window, shifted
+from minsurf_cli.model import colour, psf
+from minsurf_cli.pipeline.outcome import Outcome, combine
+from minsurf_cli.pipeline.spec import Spec
+from minsurf_cli.pipeline.stage import Tile, TileState
+from minsurf_cli.resources import Resources
+from minsurf_cli.solvers.memory import samples_held
+from minsurf_cli.solvers.solve import needs_float64, solve
+
+_LEAST_HALO = 32
+
+
+@dataclass(frozen=True)
+class SurfaceStage:
+    """Solves each surface of a tile. With `history`, every iteration is recorded."""
+
+    spec: Spec
+    history: bool = False
+
+    def halo(self) -> Shape:
+        """A false edge is felt across the flat patches that λ makes, and through the blur."""
+        model = self.spec.model
+        smoothing = min(2 / model.lam, 512)
+        # Undoing a blur carries an error far: along a streak, some thirty times its RMS width.
+        ringing = 0 if model.psf is None else max(*model.psf.shape, 30 * psf.rms_width(model.psf))
+        return (_LEAST_HALO + math.ceil(smoothing + ringing),) * len(model.axis_weights)
+
+    def memory(self, shape: Shape, masked: bool, peak: float) -> int:
+        model, options = self.spec.model, self.spec.solver
+        itemsize = 8 if needs_float64(model.lam, options, peak) else 4
+        return samples_held(shape[:-1], model, options, masked) * shape[-1] * itemsize
+
+    def run(self, state: TileState, resources: Resources) -> TileState:
+        surfaces = colour.surfaces(len(state.observed), self.spec.model.color)
+        solved = [self._solve(state, channels, resources) for channels in surfaces]
+        images, outcomes = zip(*solved, strict=True)
+        image = images[0] if len(images) == 1 else np.concatenate(images)
+        return replace(state, image=image, outcome=combine(outcomes))
+
+    def _solve(
+        self, state: TileState, channels: slice, resources: Resources
+    ) -> tuple[Array, Outcome]:
+        tile, values, model = state.tile, state.observed[channels], self.spec.model
+        is_whole = tile.core == tile.window
+        # A tile of a periodic image has wrapped round as it was read.
+        model = replace(model, periodic=model.periodic and is_whole)
+        problem = model.build_problem(values, state.missing)
+        solver, ending = solve(problem, self.spec.solver, resources, self.history and is_whole)
+        energy, bound = ending.measure
+        if not is_whole:
+            energy, bound = solver.energy(_share(tile, problem.frame)), None
+        outcome = Outcome(
+            values.size, solver.iterations, ending.converged, energy, bound, (), ending.history
+        )
+        u = solver.image()[:, *problem.frame]
+        del solver, problem  # They hold most of the memory.
+        return colour.from_surface(u, model.color), outcome
+
+
+def _share(tile: Tile, frame: Window) -> Window:
+    """The part of u whose energy is this tile's: its core, and any margin outside the image."""
+    return tuple(
+        slice(
+            None if core.start == window.start else inner.start,
+            None if core.stop == window.stop else inner.stop,
+        )
+        for core, window, inner in zip(
+            tile.core, tile.window, shifted(tile.inner, frame), strict=True
+        )
+    )

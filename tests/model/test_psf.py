@@ -33,7 +33,7 @@ def test_motion_runs_anticlockwise_from_horizontal():
 
 
 @pytest.mark.parametrize(
-    ("psf", "words"),
+    ("weights", "words"),
     [
         (np.zeros((3, 3)), "is empty"),
         ([[1, -1]], "is empty"),
@@ -42,9 +42,9 @@ def test_motion_runs_anticlockwise_from_horizontal():
         (np.ones((1, 5000)), "limit"),
     ],
 )
-def test_a_useless_psf_is_refused(psf, words):
+def test_a_useless_psf_is_refused(weights, words):
     with pytest.raises(SettingError, match=words):
-        psf.normalise(psf)
+        psf.normalise(weights)
 
 
 def test_only_a_psf_far_from_its_centre_is_warned_of():

@@ -1,8 +1,8 @@
 """The threads and the memory that one restoration may use, and the way to cancel it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from threading import Event
 from typing import Any, TypeVar
 
@@ -17,9 +17,33 @@ _POOL = ThreadPoolExecutor(max_workers=1024, thread_name_prefix="minsurf")
 
 @dataclass(frozen=True)
 class Resources:
+    """What the caller lends to one restoration. No result depends on the count of threads."""
+
     threads: int = 1
     cancel: Event | None = None
     memory: int | None = None  # bytes, beyond the rasters that come in and go out
+
+    progress: Callable[[float], None] | None = None  # is told the share of the work that is done
+    # Runs `spread` elsewhere, such as on a cluster.
+    spreader: Callable[[Callable, Iterable, "Resources"], Iterator] | None = None
+
+    def report(self, share: float) -> None:
+        if self.progress:
+            self.progress(share)
+
+    def portion(self, index: int, count: int) -> "Resources":
+        """The same, for one of `count` equal parts of the work."""
+        if not self.progress:
+            return self
+        return replace(self, progress=lambda share: self.report((index + share) / count))
+
+    def spread(
+        self, work: Callable[[Item, "Resources"], Value], items: Iterable[Item]
+    ) -> Iterator[Value]:
+        """`work` on each of a few large items, lazily and in order. Both must pickle."""
+        if self.spreader:
+            return self.spreader(work, items, self)
+        return (work(item, self) for item in items)
 
     def check(self) -> None:
         if self.cancel is not None and self.cancel.is_set():

@@ -4,7 +4,11 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+
 from minsurf_cli.arrays import Array
+
+_TINY = 1e-30  # keeps 0/0 and log 0 finite, in float32 too
 
 
 class DataTerm(ABC):
@@ -35,3 +39,51 @@ class SquaredError(DataTerm):
 
     def prox(self, v: Array, f: Array, step: Array | float) -> Array:
         return v - step / (1 + step) * (v - f)
+
+
+@dataclass(frozen=True)
+class Poisson(DataTerm):
+    """φ = scale·(x − y − y·log(x/y)), for x = v − zero ≥ 0 and y = max(f − zero, 0).
+
+    This is the likelihood of counted photons. Read noise is taken as so many more photons, which
+    lowers `zero` (the shifted Poisson model: Snyder, Hammoud and White, 1993). Near v = f the term
+    is scale/y times the squared error, so λ keeps its meaning at the brightness zero + scale.
+    """
+
+    zero: float  # the grey level at which the variance would vanish
+    scale: float
+
+    name = "poisson"
+
+    def value(self, v: Array, f: Array) -> Array:
+        """An iterate may stray under `zero`. It is charged as if it lay just above."""
+        y = np.maximum(f - self.zero, 0)
+        x = np.maximum(v - self.zero, 1e-6 * y)
+        return self.scale * (x - y - y * np.log1p((x - y) / (y + _TINY)))
+
+    def prox(self, v: Array, f: Array, step: Array | float) -> Array:
+        """The positive root of x² − bx − ty = 0, in a form in which nothing cancels."""
+        t = step * self.scale
+        b, ty = v - self.zero - t, t * np.maximum(f - self.zero, 0)
+        return self.zero + np.maximum(b, 0) + 2 * ty / (np.sqrt(b * b + 4 * ty) + abs(b) + _TINY)
+
+
+@dataclass(frozen=True)
+class Huber(DataTerm):
+    """φ = r²/2 up to |r| = threshold, and threshold·(|r| − threshold/2) beyond, for r = v − f.
+
+    It is the squared error for ordinary noise, but an impulse pulls no harder however far off it
+    lies (Huber, 1964). With a small threshold it is the L1 term, of weight λ·threshold.
+    """
+
+    threshold: float
+
+    name = "impulse"
+
+    def value(self, v: Array, f: Array) -> Array:
+        size = np.abs(v - f)
+        near = np.minimum(size, self.threshold)
+        return near * (size - near / 2)
+
+    def prox(self, v: Array, f: Array, step: Array | float) -> Array:
+        return v - step * np.clip((v - f) / (1 + step), -self.threshold, self.threshold)

@@ -7,7 +7,7 @@ from minsurf_cli.model.model import Model
 from minsurf_cli.solvers.solve import SolverOptions
 
 if TYPE_CHECKING:
-    from minsurf_cli.estimate.noise.model import Noise
+    from minsurf_cli.estimate.noise.model import NoiseModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,4 +17,4 @@ class Spec:
     model: Model
     solver: SolverOptions
     sigma: float | None = None  # the noise's level, where it was given or measured
-    noise: "Noise | None" = None  # the whole noise model, where it was measured
+    noise: "NoiseModel | None" = None  # the whole noise model, where it was measured

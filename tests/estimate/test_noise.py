@@ -4,18 +4,19 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from minsurf_cli.estimate.noise.model import estimate
-from minsurf_cli.estimate.sample import sample
+from minsurf_cli.estimate.noise import measure_noise
+from minsurf_cli.model.model import Model
 from minsurf_cli.model.observation import Observation
 from minsurf_cli.model.psf import gaussian
 from minsurf_cli.resources import Resources
 
 
 def drawn_like(image):
-    """Patches of the image, and a probe for them, both in grey levels."""
-    patches = sample([Observation(np.atleast_3d(image), 255)], 64, False, Resources())
-    model = estimate(patches, None, False)
-    return patches.values * patches.unit, model.probe(patches) * model.level * patches.unit
+    """The image as one patch, and a draw of its measured noise."""
+    pixels = np.atleast_3d(image)
+    noise = measure_noise([Observation(pixels, 255)], Model(1, color="coupled"), Resources())
+    values = np.moveaxis(pixels, -1, 0)[:, None]
+    return values, noise.probe(values)
 
 
 def correlation(a, b):
@@ -40,7 +41,6 @@ def test_noise_smoothed_along_rows_only(scene, noise):
 def test_photon_noise_grows_with_brightness(scene):
     counted = 3.0 * np.random.default_rng(0).poisson(scene / 3)
     values, probe = drawn_like(counted)
-    values += np.median(counted) - np.median(values)
     for brightness in 30, 120, 200:
         there = np.abs(values - brightness) < 10
         assert np.mean(probe[there] ** 2) == pytest.approx(3 * brightness, rel=0.25)

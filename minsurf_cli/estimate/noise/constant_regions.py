@@ -8,7 +8,7 @@ from minsurf_cli.arrays import Array
 _RUN, _SQUARE = 16, 4
 
 
-def still(values: Array) -> Array:
+def constant_pixels(values: Array) -> Array:
     """The pixels of (patches, height, width) `values` in a run or a square of one value."""
     across, down = values[..., 1:] == values[..., :-1], values[:, 1:] == values[:, :-1]
     rows_alike = _eroded(down, 1, _SQUARE - 1)[..., : 1 - _SQUARE]

@@ -1,105 +1,126 @@
-"""The noise of a sample: its level at each pixel, and its correlation in space and colour."""
+"""The noise of an image: its level, its correlation in space and colour, and its brightness law."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from minsurf_cli.arrays import Array
-from minsurf_cli.estimate.noise import spectrum
-from minsurf_cli.estimate.noise.blocks import RADIUS, Blocks, cut
-from minsurf_cli.estimate.noise.brightness import EVEN, Curve, fit_curve
-from minsurf_cli.estimate.noise.constant_regions import still
-from minsurf_cli.estimate.noise.flat_blocks import find_floor
+from minsurf_cli.estimate.noise.brightness import EVEN, Curve
+from minsurf_cli.estimate.noise.constant_regions import constant_pixels
 from minsurf_cli.estimate.noise.spectrum import Spectrum
-from minsurf_cli.estimate.sample import Patches
-from minsurf_cli.model.convolution import forward_fft, inverse_fft
 
-_ROUNDS = 2
-_NEARLY_EVEN = 0.05  # Such a curve changes no ranking, so another round would repeat the last.
-# Darker blocks add little to the error, and their few photons make them far from Gaussian.
-_LEAST_GAIN = 0.4
+_CORRELATED = 0.25  # between neighbouring pixels; less is called white
+_UNEVEN = 2.0  # a ratio of variances; less is called even
 
 
-@dataclass(frozen=True)
-class _Component:
-    """The noise along one direction in colour space."""
+@dataclass(frozen=True, eq=False)
+class Component:
+    """The noise along one axis of colour space. It is independent of that along the others."""
 
-    direction: Array
-    spectrum: Spectrum
-    curve: Curve
+    axis: Array  # (channels,), of length 1
+    spectrum: Spectrum  # where the curve is 1
+    curve: Curve = EVEN  # its mean over the image is 1
 
-    def shaped(self, white: Array, patches: Patches) -> Array:
-        """This component of unit white noise, made like that of `patches`."""
-        field = _mixed(self.direction, white)
-        if self.spectrum.smooth:
-            shape = field.shape[1], field.shape[2]
-            density = self.spectrum.density(shape)[:, : shape[1] // 2 + 1] / self.spectrum.variance
-            field = inverse_fft(
-                np.sqrt(density, dtype=np.float32) * forward_fft(field, shape), shape
-            )
-        # Stein's lemma, for counted or clipped noise, takes the variance at the noisy value.
-        gain = self.curve(_mixed(np.square(self.direction), patches.values))
-        gain[still(_mixed(self.direction, patches.values))] = 0
-        return np.multiply.outer(self.direction, field * np.sqrt(self.spectrum.variance * gain))
+    def relative_variance(self, values: Array) -> Array:
+        """The curve at each pixel of (channels, ...) `values`."""
+        if self.curve is EVEN:
+            return np.ones(values.shape[1:], np.float32)
+        return self.curve(mixed(np.square(self.axis), values))
 
 
-@dataclass(frozen=True)
-class Noise:
-    """With no components it is white, and the same everywhere."""
+@dataclass(frozen=True, eq=False)
+class NoiseModel:
+    """Noise in grey levels, apart from the sample that it was measured on.
 
-    level: float  # RMS over the channels, and over the pixels that have any
-    components: tuple[_Component, ...] = ()
+    The variance at a pixel is that of a stationary field times a function of its brightness.
+    """
 
-    def probe(self, patches: Patches) -> Array:
-        """A draw at level 1, always the same. Random signs vary less than Gaussians would."""
-        bits = np.random.default_rng(0).integers(2, size=patches.values.shape, dtype=np.int8)
+    level: float  # RMS over the channels, and over the pixels that have any noise
+    components: tuple[Component, ...]  # one for each channel; their axes are orthonormal
+    measurable: bool = True  # False where the image showed no more than its rounding
+
+    @classmethod
+    def white(cls, level: float, channels: int, measurable: bool = True) -> "NoiseModel":
+        """The same at every pixel, and independent between pixels and channels."""
+        parts = tuple(Component(axis, Spectrum(level**2)) for axis in np.eye(channels))
+        return cls(level, parts, measurable)
+
+    @property
+    def axes(self) -> Array:
+        """(channels, channels): orthonormal rows, along which the noise is uncorrelated."""
+        return np.array([part.axis for part in self.components])
+
+    def at_level(self, level: float) -> "NoiseModel":
+        """The same kind of noise, stronger or weaker."""
+        gain = (level / self.level) ** 2
+        parts = tuple(replace(part, spectrum=part.spectrum.times(gain)) for part in self.components)
+        return replace(self, level=level, components=parts)
+
+    def density(self, direction: Array, shape: tuple[int, int]) -> Array:
+        """The power spectral density of Σ_c direction_c·noise_c, laid out as `fft2` has it.
+
+        Its mean is the variance, so white noise has σ² throughout.
+        """
+        shares = np.square(self.axes @ direction)
+        total = np.zeros(shape)
+        for share, part in zip(shares, self.components, strict=True):
+            if share:
+                total += share * part.spectrum.density(shape)
+        return total
+
+    def relative_variance(self, values: Array, direction: Array | None = None) -> Array:
+        """The factor on `density` at each pixel of (channels, ...) `values`. It averages 1.
+
+        It is that of the noise along `direction`, or else of all channels together.
+        """
+        shares = np.array([part.spectrum.variance for part in self.components])
+        if direction is not None:
+            shares = shares * np.square(self.axes @ direction)
+        if not shares.any():
+            return np.ones(values.shape[1:], np.float32)
+        factors = np.zeros(values.shape[1:], np.float32)
+        for share, part in zip((shares / shares.sum()).tolist(), self.components, strict=True):
+            if share:
+                factors += share * part.relative_variance(values)
+        return factors
+
+    def probe(self, values: Array, seed: int = 0) -> Array:
+        """A float32 draw of the noise of (channels, ..., height, width) `values`.
+
+        It is made of random signs, which vary less than Gaussians in a Monte-Carlo trace, and it
+        is 0 where the image is constant. Stein's lemma for counted or clipped noise takes the
+        variance at the noisy value, so `values` need not be clean.
+        """
+        bits = np.random.default_rng(seed).integers(2, size=values.shape, dtype=np.int8)
         signs = bits * np.float32(2) - 1
-        if not self.components:
-            return signs
         drawn = np.zeros_like(signs)
         for part in self.components:
-            drawn += part.shaped(signs, patches)
-        return drawn / self.level
+            if not part.spectrum.variance:
+                continue
+            field = part.spectrum.shaped(mixed(part.axis, signs))
+            if part.curve is not EVEN:
+                field *= np.sqrt(part.relative_variance(values))
+            if self.measurable:
+                planes = mixed(part.axis, values).reshape(-1, *values.shape[-2:])
+                field[constant_pixels(planes).reshape(field.shape)] = 0
+            drawn += np.multiply.outer(part.axis.astype(np.float32), field)
+        return drawn
+
+    def describe(self) -> str:
+        """The kind of noise, in a few plain words."""
+        if not self.measurable:
+            return "no measurable noise"
+        main = max(self.components, key=lambda part: part.spectrum.variance)
+        correlated = main.spectrum.correlation > _CORRELATED
+        words = ["coarse-grained noise" if correlated else "fine-grained noise"]
+        variances = main.curve.variance
+        if variances[-1] > _UNEVEN * variances[0]:
+            words.append("stronger where the image is bright")
+        elif variances[0] > _UNEVEN * variances[-1]:
+            words.append("stronger where the image is dark")
+        return ", ".join(words)
 
 
-def estimate(patches: Patches, kernel: Array | None, separate: bool) -> Noise:
-    """Channels that are solved apart are measured apart, since no λ feels their correlation."""
-    scene = spectrum.textures(kernel)
-    directions = np.eye(len(patches.values)) if separate else _principal_colours(patches.values)
-    components, total, noisy = [], 0.0, np.zeros_like(patches.known)
-    for direction in directions.astype(np.float32):
-        values = _mixed(direction, patches.values)
-        quiet = still(values)
-        if blocks := cut(values, _mixed(direction**2, patches.values), patches.known, quiet):
-            part = _Component(direction, *_fit(blocks, scene))
-            components.append(part)
-            counted = patches.known & ~quiet
-            gain = float(part.curve(blocks.brightness).mean())
-            total += part.spectrum.variance * gain * np.count_nonzero(counted)
-            noisy |= counted
-    level = np.sqrt(total / (np.count_nonzero(noisy) or 1) / len(directions))
-    return Noise(float(level), tuple(components))
-
-
-def _fit(blocks: Blocks, scene: Array) -> tuple[Spectrum, Curve]:
-    """In turns: the spectrum says where to read the curve, and the curve which blocks are flat."""
-    fit = spectrum.fit_white if blocks.packed else spectrum.fit_noise
-    curve, floor = EVEN, find_floor(blocks, np.ones_like(RADIUS))
-    for _ in range(_ROUNDS):
-        curve, trusted = fit_curve(blocks, curve, floor, fit(floor, scene).in_blocks())
-        gains = curve(blocks.brightness)
-        chosen = trusted[gains[trusted] >= _LEAST_GAIN * gains[trusted].mean()]
-        floor = find_floor(blocks.subset(chosen, gains), floor.weights())
-        if gains.std() < _NEARLY_EVEN * gains.mean():
-            break
-    return fit(floor, scene), curve
-
-
-def _principal_colours(values: Array) -> Array:
-    """Orthonormal rows along which fine detail, and so the noise, is uncorrelated."""
-    detail = np.diff(values[:, :, ::4]).reshape(len(values), -1).astype(np.float64)
-    return np.linalg.eigh(np.einsum("cn,dn->cd", detail, detail))[1].T
-
-
-def _mixed(weights: Array, values: Array) -> Array:
-    return np.einsum("c,c...->...", weights, values)
+def mixed(weights: Array, values: Array) -> Array:
+    """Σ_c weights_c·values_c, in the type of `values`."""
+    return np.einsum("c,c...->...", weights.astype(values.dtype), values)

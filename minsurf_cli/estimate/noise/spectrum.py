@@ -13,7 +13,7 @@ import numpy as np
 from minsurf_cli.arrays import Array
 from minsurf_cli.estimate.noise.blocks import COARSE, DCT, FINE, RADIUS, TINY, by_ring
 from minsurf_cli.estimate.noise.flat_blocks import Floor, whitening
-from minsurf_cli.model.convolution import transfer_function
+from minsurf_cli.model.convolution import forward_fft, inverse_fft, transfer_function
 
 _GRID = 32
 # (down, across), in pixels. A scanner's or a line sensor's noise is smoothed one way only.
@@ -37,6 +37,23 @@ class Spectrum:
     @property
     def variance(self) -> float:
         return self.white + self.smooth
+
+    @property
+    def correlation(self) -> float:
+        """Between neighbouring pixels, along the axis where it is higher."""
+        density, wave = self.density((_GRID, _GRID)), np.cos(2 * np.pi * np.fft.fftfreq(_GRID))
+        return max(float(density.mean(axis) @ wave) for axis in (0, 1)) / _GRID / self.variance
+
+    def times(self, gain: float) -> "Spectrum":
+        return Spectrum(gain * self.white, gain * self.smooth, self.widths)
+
+    def shaped(self, white: Array) -> Array:
+        """Unit white noise, filtered along its last two axes to have this spectrum."""
+        if not self.smooth:
+            return white * np.float32(self.white**0.5)
+        shape = white.shape[-2:]
+        gains = np.sqrt(self.density(shape)[:, : shape[1] // 2 + 1], dtype=np.float32)
+        return inverse_fft(gains * forward_fft(white, shape), shape)
 
     def density(self, shape: tuple[int, ...]) -> Array:
         """Laid out as `fft2` has it. Its mean is the variance."""

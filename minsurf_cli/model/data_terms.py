@@ -18,6 +18,10 @@ class DataTerm(ABC):
     # Whether φ curves at least as much as (v − f)²/2. Only then does a duality gap bound the error.
     is_strongly_convex: ClassVar[bool] = False
 
+    def target(self, observed: Array) -> Array:
+        """The f that the term fits, for these observed values."""
+        return observed
+
     @abstractmethod
     def value(self, v: Array, f: Array) -> Array:
         """φ(v, f), which is 0 where v = f."""
@@ -48,12 +52,20 @@ class Poisson(DataTerm):
     This is the likelihood of counted photons. Read noise is taken as so many more photons, which
     lowers `zero` (the shifted Poisson model: Snyder, Hammoud and White, 1993). Near v = f the term
     is scale/y times the squared error, so λ keeps its meaning at the brightness zero + scale.
+
+    Unlike the squared error it does not conserve light: the surface takes a share. So the light
+    above `black` is multiplied by `boost` beforehand.
     """
 
     zero: float  # the grey level at which the variance would vanish
     scale: float
+    black: float = 0.0
+    boost: float = 1.0
 
     name = "poisson"
+
+    def target(self, observed: Array) -> Array:
+        return observed + (self.boost - 1) * (observed - self.black)
 
     def value(self, v: Array, f: Array) -> Array:
         """An iterate may stray under `zero`. It is charged as if it lay just above."""

@@ -16,19 +16,20 @@ def surfaces(channels: int, color: str | None) -> list[slice]:
 
 
 def to_surface(values: Array, color: str | None) -> Array:
-    """Channels as a `Problem` takes them."""
+    """Stored channels as those of the surface."""
     if color != "opponent":
         return values
-    return _mix(OPPONENT_WEIGHTS[:, None] * OPPONENT_BASIS, values)
+    return mix(OPPONENT_WEIGHTS[:, None] * OPPONENT_BASIS, values)
 
 
 def from_surface(u: Array, color: str | None) -> Array:
-    return _mix(OPPONENT_BASIS.T / OPPONENT_WEIGHTS, u) if color == "opponent" else u
+    return mix(OPPONENT_BASIS.T / OPPONENT_WEIGHTS, u) if color == "opponent" else u
 
 
 def weights(color: str | None) -> Array | None:
     return OPPONENT_WEIGHTS if color == "opponent" else None
 
 
-def _mix(matrix: Array, planes: Array) -> Array:
+def mix(matrix: Array, planes: Array) -> Array:
+    """`matrix` applied to the channels of each pixel."""
     return np.einsum("ij,j...->i...", matrix.astype(planes.dtype), planes)

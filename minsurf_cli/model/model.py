@@ -1,6 +1,8 @@
 """The energy's parameters, apart from any image."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from minsurf_cli.arrays import Array
 from minsurf_cli.model import colour, holes
@@ -21,10 +23,22 @@ class Model:
     color: str = "separate"
     axis_weights: tuple[float, ...] = (1.0, 1.0)  # of the differences along [Z,] Y and X
     term: DataTerm = field(default_factory=SquaredError)
+    floor: float | None = None  # in grey levels; no restored value lies below it
+    saturation: float | None = None  # an observed value from here up is only a lower bound
+
+    @property
+    def is_least_squares(self) -> bool:
+        """Whether the data enter as in the paper: by the squared error, with no bound."""
+        unbounded = self.floor is None and self.saturation is None
+        return unbounded and isinstance(self.term, SquaredError)
 
     def build_problem(self, values: Array, missing: Array | None) -> Problem:
         """The problem for channels that share one surface, in the type of `values`."""
-        f = colour.to_surface(values, self.color)
+        if self.saturation is not None and values.max() < self.saturation:
+            return replace(self, saturation=None).build_problem(values, missing)
+        # The squared error is the same in any orthonormal basis, so f can move to the surface's.
+        keeps_channels = self.color == "opponent" and not self.is_least_squares
+        f = values if keeps_channels else colour.to_surface(values, self.color)
         return Problem(
             f if missing is None else holes.fill(f, missing),
             self.lam,
@@ -35,4 +49,17 @@ class Model:
             colour.weights(self.color),
             self.axis_weights,
             self.term,
+            self.floor,
+            self.saturation,
+            colour.OPPONENT_BASIS if keeps_channels else None,
+        )
+
+    def restored(self, u: Array) -> Array:
+        """A solver's image as stored channels, with nothing under the floor, even by rounding."""
+        image = colour.from_surface(u, self.color)
+        if self.floor is None:
+            return image
+        floor = image.dtype.type(self.floor)
+        return np.maximum(
+            image, floor if float(floor) >= self.floor else np.nextafter(floor, np.inf)
         )

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from minsurf_cli.arrays import Array, Shape, Window, shifted, whole
+from minsurf_cli.model.colour import mix
 from minsurf_cli.model.convolution import Convolution, fast_grid, margins
 from minsurf_cli.model.data_terms import DataTerm, SquaredError
 from minsurf_cli.model.grid import Grid
@@ -18,7 +19,10 @@ class Problem:
 
     φ is the data term, and M keeps the observed pixels. With a blur and a free boundary, u is
     larger than f by the kernel's reach, and that margin is unobserved. A channel that counts for
-    less in the surface comes multiplied by its weight, so no solver needs to know about colour.
+    less in the surface comes multiplied by its weight, which its own λ_c makes up for.
+
+    That serves the squared error alone. Other terms and bounds hold in the stored channels, so
+    with a `basis` f stays in those, u = diag(weights)·basis·x, and the data term is λ·Σ M·φ(Kx, f).
     """
 
     f: Array  # (channels, *shape), finite; at a missing pixel, the first guess
@@ -30,11 +34,34 @@ class Problem:
     weights: Array | None = None  # (channels,)
     axis_weights: tuple[float, ...] = (1.0, 1.0)
     term: DataTerm = field(default_factory=SquaredError)
+    floor: float | None = None  # a lower bound on the image, in the channels of f
+    saturation: float | None = None  # where f is at or above it, φ counts only for Ku < f
+    basis: Array | None = None  # (channels, channels), orthonormal
 
     @property
     def is_strongly_convex(self) -> bool:
         """Whether the energy is strongly convex, so that a duality gap bounds the error."""
-        return self.kernel is None and self.missing is None and self.term.is_strongly_convex
+        is_all_seen = self.kernel is None and self.missing is None and self.saturation is None
+        return is_all_seen and self.term.is_strongly_convex
+
+    @property
+    def is_least_squares(self) -> bool:
+        """Whether the data enter by the squared error, with no bound."""
+        unbounded = self.floor is None and self.saturation is None
+        return unbounded and isinstance(self.term, SquaredError)
+
+    @cached_property
+    def mixing(self) -> Array | None:
+        """The matrices that take the channels of f to those of u, and back. None if they agree."""
+        if self.basis is None or self.weights is None:
+            return None
+        return np.array([self.weights[:, None] * self.basis, self.basis.T / self.weights])
+
+    def to_surface(self, x: Array) -> Array:
+        return x if self.mixing is None else mix(self.mixing[0], x)
+
+    def to_data(self, u: Array) -> Array:
+        return u if self.mixing is None else mix(self.mixing[1], u)
 
     @cached_property
     def lams(self) -> Array:
@@ -47,10 +74,15 @@ class Problem:
         return max(float(self.f.max()), -float(self.f.min()))
 
     @cached_property
+    def sample(self) -> Array:
+        """About 10,000 pixels of f, (channels, count)."""
+        skip = 1 + math.isqrt(self.f[0].size // 10_000)
+        return self.f[..., ::skip, ::skip].reshape(len(self.f), -1)
+
+    @cached_property
     def contrast(self) -> float:
         """The range of f less its outliers, from a sample: the scale of the edges to be rebuilt."""
-        skip = 1 + math.isqrt(self.f[0].size // 10_000)
-        sample = np.sort(self.f[..., ::skip, ::skip].reshape(len(self.f), -1))
+        sample = np.sort(self.to_surface(self.sample))
         trim = sample.shape[1] // 1000
         spread = float((sample[:, -1 - trim] - sample[:, trim]).max()) or self.peak or 1.0
         return spread + 20 * math.sqrt(self.alpha)
@@ -78,7 +110,12 @@ class Problem:
 
     @cached_property
     def start(self) -> Array:
-        """f, continued to u's size. Not to be written to."""
+        """f, as a first u. Not to be written to."""
+        return self.to_surface(self.padded_f)
+
+    @cached_property
+    def padded_f(self) -> Array:
+        """f, continued to u's size."""
         if self.shape == self.f.shape[1:]:
             return self.f
         return np.pad(self.f, ((0, 0), *self.margins), mode="edge")
@@ -100,9 +137,31 @@ class Problem:
         return Convolution(kernel, grid, self.f.dtype)
 
     def misfit(self, u: Array, blurred: Array | None = None) -> Array:
-        """M·φ(Ku, f), at u's size. `blurred` is Ku, if it is at hand."""
-        blurred = self._blurred(u) if blurred is None else blurred
-        return self._keep_observed(self.term.value(blurred, self.start))
+        """The data term with its λ, at each sample of u. `blurred` is Ku, if it is at hand."""
+        v, f = self.to_data(self._blurred(u) if blurred is None else blurred), self.padded_f
+        if self.saturation is not None:
+            v = np.where(f >= self.saturation, np.minimum(v, f), v)
+        return self._keep_observed(self.data_lams.astype(v.dtype) * self.term.value(v, f))
+
+    @property
+    def data_lams(self) -> Array:
+        """The λ of each channel of f."""
+        return self.lams if self.mixing is None else np.full_like(self.lams, self.lam)
+
+    def fit(self, v: Array, f: Array, step: Array | float) -> Array:
+        """The prox of step·φ(·, f), in the channels of f. A NaN in f marks an unobserved pixel."""
+        fitted = self.term.prox(v, f, step)
+        if self.saturation is not None:
+            fitted = np.where(f >= self.saturation, np.maximum(fitted, v), fitted)
+        return fitted if self.observed is None else np.where(np.isnan(f), v, fitted)
+
+    def above_floor(self, u: Array) -> Array:
+        """The image nearest to u that respects the floor."""
+        if self.floor is None:
+            return u
+        if self.mixing is None:
+            return np.maximum(u, self.floor)
+        return u + self.to_surface(np.maximum(self.floor - self.to_data(u), 0))
 
     # The rest is for the squared error alone, whose gradient is linear.
 

@@ -3,6 +3,8 @@
 from minsurf_cli.arrays import Array
 from minsurf_cli.errors import SettingError
 from minsurf_cli.model.convolution import separable_taps
+from minsurf_cli.model.data_terms import SquaredError
+from minsurf_cli.model.model import Model
 from minsurf_cli.model.problem import Problem
 from minsurf_cli.resources import Resources
 from minsurf_cli.solvers import native
@@ -29,10 +31,24 @@ def choose_backend(name: str) -> str:
     return "numpy"
 
 
+def check_method(method: str, model: Model | Problem) -> None:
+    """Refuse a baseline method that cannot minimise `model`, with the reason."""
+    if method == "pdm" or model.is_least_squares:
+        return
+    if not isinstance(model.term, SquaredError):
+        reason = f"its step is derived for the squared error, not for noise {model.term.name}"
+    elif model.floor is not None:
+        reason = "its step cannot keep to a floor"
+    else:
+        reason = "it cannot take saturated pixels as lower bounds"
+    raise SettingError(f"method {method} does not apply, since {reason}: use method pdm")
+
+
 def make_solver(
     problem: Problem, method: str, backend: str, resources: Resources, dt: float | None = None
 ) -> Solver:
     """Only `pdm` has a native back end, and only `tmm` takes `dt`."""
+    check_method(method, problem)
     if method == "tmm":
         assert dt is not None
         return Tmm(problem, resources, dt)
@@ -40,7 +56,7 @@ def make_solver(
         return {"fpm": Fpm, "pdm-paper": PaperPdm}[method](problem, resources)
     taps = _direct_taps(problem)
     is_local = problem.kernel is None or taps is not None
-    if backend == "numpy" or len(problem.shape) != 2:
+    if backend == "numpy" or problem.axis_weights != (1, 1) or not problem.is_least_squares:
         return LocalPdm(problem, resources, taps) if is_local else SpectralPdm(problem, resources)
     from minsurf_cli.solvers.native.local import NativeLocalPdm
     from minsurf_cli.solvers.native.spectral import NativeSpectralPdm
@@ -55,7 +71,7 @@ def _direct_taps(problem: Problem) -> Array | None:
 
     A direct step is a fifth to half the cost, but is held to 1/λ: stiff data need too many.
     """
-    if problem.kernel is None:
+    if problem.kernel is None or not problem.is_least_squares or problem.axis_weights != (1, 1):
         return None
     taps = separable_taps(problem.kernel, _MOST_DIRECT_REACH)
     if taps is None or problem.lam * problem.contrast > _MOST_DIRECT_STIFFNESS:

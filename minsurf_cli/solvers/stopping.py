@@ -72,7 +72,7 @@ class DriftRule:
         self._solver, self._accuracy, self.stride = solver, accuracy, solver.stride
         self._u, self._seen_at = solver.image(), solver.iterations
         # Early on, the margin's slow drift hides under the faster moves inside the frame.
-        self._earliest = 0 if solver.problem.start is solver.problem.f else 8 * solver.stride
+        self._earliest = 0 if solver.problem.padded_f is solver.problem.f else 8 * solver.stride
         self._looks: list[tuple[float, float]] = []  # k, and k times the speed there
 
     def is_met(self) -> bool:

@@ -1,3 +1,5 @@
+from functools import reduce
+
 import numpy as np
 import pytest
 
@@ -6,38 +8,61 @@ import pytest
 def conic_minimiser():
     """The model written out as sparse matrices for cvxpy. It shares no code with minsurf."""
     import cvxpy as cp
-    from scipy import ndimage, signal, sparse
+    from scipy import sparse
 
-    def difference(size, periodic):
-        matrix = np.roll(np.eye(size), 1, axis=1) - np.eye(size)
+    def difference(shape, axis, periodic):
+        matrix = np.roll(np.eye(shape[axis]), 1, axis=1) - np.eye(shape[axis])
         matrix[-1] *= periodic
-        return sparse.csr_array(matrix)
+        factors = [matrix if a == axis else np.eye(n) for a, n in enumerate(shape)]
+        return reduce(sparse.kron, map(sparse.csr_array, factors))
 
-    def minimise(f, lam, alpha, kernel=None, periodic=False, mask=None, mix=None):
-        """f is (height, width, channels); `mix` takes channels to those of the surface."""
-        height, width, channels = f.shape
-        kernel = np.ones((1, 1)) if kernel is None else kernel / kernel.sum()
-        extra = (0, 0) if periodic else np.subtract(kernel.shape, 1)
-        rows, columns = height + extra[0], width + extra[1]
-        impulses = np.eye(rows * columns).reshape(-1, rows, columns)
-        if periodic:
-            blurred = ndimage.convolve(impulses, kernel[None], mode="grid-wrap")
-        else:
-            blurred = [signal.convolve2d(impulse, kernel, "valid") for impulse in impulses]
-        seen = np.ones(height * width, bool) if mask is None else ~mask.ravel()
-        blur = sparse.csr_array(np.reshape(blurred, (rows * columns, -1)).T[seen])
+    def convolution(kernel, shape, grid, periodic):
+        """From an image on `grid` to its blurred pixels, tap by tap."""
+        pixels = np.indices(shape).reshape(len(shape), -1)
+        origin = np.array(kernel.shape) // 2 if periodic else np.array(kernel.shape) - 1
+        matrix = np.zeros((pixels.shape[1], np.prod(grid)))
+        for tap, weight in np.ndenumerate(kernel):
+            sources = np.ravel_multi_index(pixels + (origin - tap)[:, None], grid, mode="wrap")
+            matrix[np.arange(len(matrix)), sources] += weight
+        return matrix
 
-        u = cp.Variable((rows * columns, channels))
+    def cost(term, v, f):
+        if term is None or term.name == "gaussian":
+            return cp.sum_squares(v - f) / 2
+        if term.name == "impulse":
+            return cp.sum(cp.huber(v - f, term.threshold)) / 2
+        # In units of `scale`, where the exponential cones are well conditioned.
+        counts, mean = np.maximum(f - term.zero, 0) / term.scale, (v - term.zero) / term.scale
+        return term.scale**2 * cp.sum(cp.kl_div(counts, mean))
+
+    def minimise(
+        f, lam, alpha, kernel=None, periodic=False, mask=None, mix=None,
+        weights=None, term=None, floor=None, saturation=None,
+    ):  # fmt: skip
+        """f is (*shape, channels); `mix` takes channels to those of the surface."""
+        *shape, channels = f.shape
+        kernel = np.ones([1] * len(shape)) if kernel is None else kernel / kernel.sum()
+        extra = np.subtract(kernel.shape, 1) * (not periodic)
+        grid = tuple(shape + extra)
+        seen = np.ones(np.prod(shape), bool) if mask is None else ~mask.ravel()
+        blur = sparse.csr_array(convolution(kernel, shape, grid, periodic)[seen])
+
+        u = cp.Variable((np.prod(grid), channels))
         surface = u if mix is None else u @ mix.T
-        down = sparse.kron(difference(rows, periodic), sparse.eye_array(columns))
-        right = sparse.kron(sparse.eye_array(rows), difference(columns, periodic))
-        lift = np.full((rows * columns, 1), np.sqrt(alpha))
-        area = cp.sum(cp.norm(cp.hstack([down @ surface, right @ surface, lift]), axis=1))
-        misfit = cp.sum_squares(blur @ u - f.reshape(-1, channels)[seen])
-        problem = cp.Problem(cp.Minimize(lam / 2 * misfit + area))
+        slopes = [
+            weight * difference(grid, axis, periodic) @ surface
+            for axis, weight in enumerate(weights or [1] * len(shape))
+        ]
+        lift = np.full((u.shape[0], 1), np.sqrt(alpha))
+        area = cp.sum(cp.norm(cp.hstack([*slopes, lift]), axis=1))
+        blurred, observed = blur @ u, f.reshape(-1, channels)[seen]
+        if saturation is not None:  # Any light above a saturated value may have been lost.
+            lost = cp.Variable(observed.shape, nonneg=True)
+            blurred -= cp.multiply(observed >= saturation, lost)
+        bounds = [] if floor is None else [u >= floor]
+        problem = cp.Problem(cp.Minimize(lam * cost(term, blurred, observed) + area), bounds)
         problem.solve(solver="CLARABEL", canon_backend="SCIPY")
-        top, left = extra[0] // 2, extra[1] // 2
-        image = u.value.reshape(rows, columns, channels)
-        return image[top : top + height, left : left + width], problem.value
+        frame = tuple(slice(e // 2, e // 2 + n) for e, n in zip(extra, shape, strict=True))
+        return u.value.reshape(*grid, channels)[frame], problem.value
 
     return minimise

@@ -15,7 +15,7 @@ from minsurf_cli.solvers.pdm.steps import fixed_tau, least_theta, local_steps
 class LocalScheme(Solver):
     """Over-relaxed Chambolle–Pock (2011; Condat, 2013), with τσ‖∇‖² ≤ 1 and ρ < 2:
 
-        ũ      = prox of τλMφ at (u + τ div p)
+        ũ      = prox of τλMφ at (u + τ div p), raised to the floor
         (p̃, q̃) = project onto the unit ball (p + σ∇(2ũ − u), q + σ√α)
         x     += ρ (x̃ − x)     for x = u, p, q
 
@@ -36,6 +36,7 @@ class LocalScheme(Solver):
 
     def set_lambda(self, lam: float) -> None:
         super().set_lambda(lam)
+        self._tau = self._tau and fixed_tau(self.problem)
         self._theta = self._suited_theta()
 
     def steps(self, count: int, unrelaxed_last: bool) -> Array:
@@ -57,6 +58,9 @@ class LocalPdm(LocalScheme):
     def __init__(self, problem: Problem, resources: Resources, taps: Array | None) -> None:
         super().__init__(problem, resources, taps)
         self.u = problem.start.copy()
+        self._f = (
+            problem.f if problem.missing is None else np.where(problem.missing, np.nan, problem.f)
+        )
         self.p = np.zeros((len(problem.shape), *self.u.shape), self.u.dtype)
         self.q = np.zeros(problem.shape, self.u.dtype)
 
@@ -65,10 +69,7 @@ class LocalPdm(LocalScheme):
         tau, sigma, rho, theta = self.steps(1, unrelaxed)[0].tolist()
         force = problem.grid.divergence(self.p)
         if problem.kernel is None:
-            moved = self.u + tau * force
-            held = problem.term.prox(moved, problem.f, (tau * problem.lams).astype(moved.dtype))
-            move = held if problem.missing is None else np.where(problem.missing, moved, held)
-            move -= self.u
+            move = self._pointwise_move(force, tau)
         else:
             step = (tau / (1 + theta * tau * problem.lams)).astype(self.u.dtype)
             move = step * (force - problem.data_gradient(self.u))
@@ -84,8 +85,18 @@ class LocalPdm(LocalScheme):
             new *= scale
             old += new
 
+    def _pointwise_move(self, force: Array, tau: float) -> Array:
+        """ũ − u. The step is τ in the channels of f, where the term and the floor act."""
+        problem, dtype = self.problem, self.u.dtype
+        push = (tau * problem.data_lams / problem.lams).astype(dtype) * force
+        moved = problem.to_data(self.u + push)
+        fitted = problem.fit(moved, self._f, (tau * problem.data_lams).astype(dtype))
+        if problem.floor is not None:
+            fitted = np.maximum(fitted, problem.floor)
+        return push + problem.to_surface(fitted - moved)
+
     def image(self) -> Array:
-        return self.u
+        return self.problem.above_floor(self.u)
 
     def dual(self) -> Array:
         return self.p

@@ -20,10 +20,11 @@ class SpectralPdm(Solver):
 
     The FFT inverts that metric at no extra cost. With z = p − σ∇u as the state:
 
-        u      = (σ∇ᵀ∇ + μKᵀK)⁻¹ (div z + μKᵀs)
+        u      = (σ∇ᵀ∇ + μKᵀK + ν)⁻¹ (div z + μKᵀs + νt)
         (p̃, q̃) = project onto the unit ball (z + 2σ∇u, q + σ√α)
         z     += ρ (p̃ − σ∇u − z),   q += ρ (q̃ − q)
         s     += ρ (prox of (λ/μ)Mφ at (2Ku − s) − Ku)
+        t     += ρ (max(2u − t, floor) − u)
 
     s stands in for f where M hides some of it; otherwise μ = λ and s = f throughout. The grid
     wraps round. For a free boundary it is padded, and p̃ = 0 outside the surface.
@@ -37,15 +38,18 @@ class SpectralPdm(Solver):
         padding = [(0, n - size) for n, size in zip(self.grid.shape, problem.shape, strict=True)]
         self.u = np.pad(problem.start, [(0, 0), *padding], mode="edge")
         self.q = np.zeros(self.grid.shape, self.u.dtype)
-        self.is_split = problem.observed is not None
+        self.is_split = problem.observed is not None or not problem.is_least_squares
+        self.t = self.u.copy() if problem.floor is not None else None
         sigma = steps.spectral_sigma(problem.contrast, 0)
         self.mu_over_lam = steps.spectral_mu_over_lam(problem, sigma) if self.is_split else 1.0
         self.s = problem.f
-        if problem.observed is not None:
-            observed = np.pad(problem.observed, padding)
-            self.f = np.where(observed, self.u, np.nan)
+        if self.is_split:
+            seen = np.ones(problem.shape, bool) if problem.observed is None else problem.observed
+            observed = np.pad(seen, padding)
+            self.f = np.where(observed, np.pad(problem.padded_f, [(0, 0), *padding]), np.nan)
             self.blurred = problem.blur(self.u)
             self.s = np.where(observed, self.u, self.blurred)
+        self.nu = 0.0 if problem.floor is None else 0.3 * sigma
         self._set_sigma(sigma)
         self.z = self.grid.gradient(-self.sigma * self.u)
 
@@ -68,12 +72,16 @@ class SpectralPdm(Solver):
         problem, shape = self.problem, self.grid.shape
         spectrum = self.gain * forward_fft(self.grid.divergence(self.z), shape)
         spectrum += self.pull * forward_fft(self.s, shape) if self.is_split else self.pull
+        if self.t is not None:
+            spectrum += self.lift * forward_fft(self.t, shape)
         self.u = inverse_fft(spectrum, shape)
+        if self.t is not None:
+            self.t += rho * (problem.above_floor(2 * self.u - self.t) - self.u)
         if self.is_split:
             self.blurred = inverse_fft(spectrum * problem.blur.spectrum, shape)
-            reflected = 2 * self.blurred - self.s
-            held = problem.term.prox(reflected, self.f, 1 / self.mu_over_lam)
-            self.s += rho * (np.where(np.isnan(self.f), reflected, held) - self.blurred)
+            reflected = problem.to_data(2 * self.blurred - self.s)
+            fitted = problem.to_surface(problem.fit(reflected, self.f, 1 / self.mu_over_lam))
+            self.s += rho * (fitted - self.blurred)
 
     def dual_step(self, next_sigma: float, rho: float) -> None:
         slope = self.grid.gradient(self.u)
@@ -88,18 +96,20 @@ class SpectralPdm(Solver):
         self.q += rho * (scale * q - self.q)
 
     def image(self) -> Array:
-        return self._unpadded(self.u).copy()
+        return self.problem.above_floor(self._unpadded(self.u).copy())
 
     def energy(self, window: Window = EVERYWHERE) -> float:
-        blurred = self._unpadded(self.blurred) if self.is_split else None
-        return energy(self.problem, self._unpadded(self.u), window, blurred)
+        blurred = self._unpadded(self.blurred) if self.is_split and self.t is None else None
+        return energy(self.problem, self.image(), window, blurred)
 
     def factors(self) -> tuple[Array, Array]:
         """`gain` and `pull` take div z and s to u. Where s is constant, `pull` includes it."""
         kernel, dtype = self.problem.blur.spectrum, self.u.dtype
         mu = (self.mu_over_lam * self.problem.lams).astype(dtype)
         stiffness = self.sigma * self.grid.laplacian_spectrum(dtype)
-        gain = 1 / (stiffness + mu * (kernel.real**2 + kernel.imag**2))
+        nu = (self.nu * self.problem.lams / self.problem.lam).astype(dtype)
+        gain = 1 / (stiffness + nu + mu * (kernel.real**2 + kernel.imag**2))
+        self.lift = nu * gain if self.nu else None
         pull = mu * gain * kernel.conj()
         # div z has no mean, and a small μ would magnify the rounding that stands in its place.
         gain.reshape(len(gain), -1)[:, 0] = 0

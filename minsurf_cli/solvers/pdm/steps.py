@@ -23,7 +23,19 @@ def fixed_tau(problem: Problem) -> float:
     """
     for_blur = 0 if problem.kernel is None else 1.2 * rms_width(problem.kernel)
     for_holes = 0 if problem.missing is None else 2 + 4 * _buried_share(problem.missing)
-    return 0.012 * max(0.7, for_blur, for_holes) * problem.contrast
+    tau = 0.012 * max(0.7, for_blur, for_holes) * problem.contrast
+    if problem.kernel is None and problem.missing is None:
+        return min(tau, 0.15 / stiffness(problem))
+    return tau
+
+
+def stiffness(problem: Problem) -> float:
+    """λ times the data term's typical curvature, over a fiftieth of the contrast."""
+    if problem.term.is_strongly_convex:
+        return problem.lam
+    f, error = problem.sample.astype(np.float64), problem.contrast / 50
+    curvatures = 2 * problem.term.value(f + error, f) / error**2
+    return problem.lam * float(np.exp(np.log(curvatures + 1e-9).mean()))
 
 
 def least_theta(taps: Array, lam: float, tau: float) -> float:
@@ -60,7 +72,8 @@ def spectral_sigma(contrast: float, iterations: int) -> float:
 def spectral_mu_over_lam(problem: Problem, sigma: float) -> float:
     """A large μ fits observed pixels soon; a small one lets unobserved ones move, in holes most."""
     exposed = 1 if problem.missing is None else 1 - _buried_share(problem.missing)
-    return min(0.1, 1.3 * exposed * math.sqrt(sigma / problem.lam))
+    lam = stiffness(problem)
+    return lam / problem.lam * min(0.1, 1.3 * exposed * math.sqrt(sigma / lam))
 
 
 def _buried_share(missing: Array) -> float:

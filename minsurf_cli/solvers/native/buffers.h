@@ -4,7 +4,7 @@
 #include <stddef.h>
 #include <string.h>
 
-#define MAX_VIEWS 12
+#define MAX_VIEWS 16
 
 typedef struct { ptrdiff_t start, stop; } Span;
 
@@ -16,7 +16,7 @@ typedef struct {
     void *scratch;
 } Call;
 
-enum { SAMPLES = 0, DOUBLES = 1, WRITABLE = 2 };
+enum { SAMPLES = 0, DOUBLES = 1, WRITABLE = 2, INTEGERS = 4 /* int32 */ };
 
 static inline int require(Call *call, int holds, const char *otherwise)
 {
@@ -36,8 +36,10 @@ static inline void *take(Call *call, PyObject *array, int kind, int ndim, Py_ssi
     if (call->failed || (call->failed = PyObject_GetBuffer(array, view, flags) < 0)) return NULL;
     call->held++;
     const char type = view->format && strlen(view->format) == 1 ? view->format[0] : '?';
-    if (!(kind & DOUBLES) && !call->type) call->type = type == 'd' ? 'd' : 'f';
-    if (!require(call, type == (kind & DOUBLES ? 'd' : call->type), "an array has the wrong type") ||
+    if (!(kind & (DOUBLES | INTEGERS)) && !call->type) call->type = type == 'd' ? 'd' : 'f';
+    const int suits = kind & INTEGERS ? (type == 'i' || type == 'l') && view->itemsize == 4
+                                      : type == (kind & DOUBLES ? 'd' : call->type);
+    if (!require(call, suits, "an array has the wrong type") ||
         !require(call, (size_t)view->buf % view->itemsize == 0, "an array is misaligned") ||
         !require(call, view->ndim == ndim && view->len > 0, "an array is empty or of wrong rank"))
         return NULL;

@@ -13,12 +13,14 @@ from scipy import ndimage
 from skimage import data
 
 from benchmarks.common import noisy, rms, show
+from minsurf_cli import restore
 from minsurf_cli.arrays import Array
+from minsurf_cli.model.measured_psf import MeasuredPsf
 from minsurf_cli.model.observation import Observation
 from minsurf_cli.model.psf import disk, gaussian, motion
-from minsurf_cli.pipeline.image import restore_image, stages_of
+from minsurf_cli.pipeline.image import plan_image, stages_of
 from minsurf_cli.pipeline.resolve import resolve
-from minsurf_cli.pipeline.tiles import memory_needed, plan_tiles
+from minsurf_cli.pipeline.tiles import memory_needed
 from minsurf_cli.resources import Resources
 from minsurf_cli.settings.schema import RunSettings
 
@@ -36,14 +38,15 @@ def compare(
     if kernel is not None:
         clean = ndimage.convolve(clean, kernel[..., None], mode="wrap")
     seen = Observation(noisy(clean, noise), 255, missing, rgb=clean.shape[2] == 3)
-    spec = resolve([seen], RunSettings(**settings), kernel, Resources())
+    blur = None if kernel is None else MeasuredPsf(kernel)
+    spec, _ = resolve([seen], RunSettings(blur=blur, **settings), Resources())
     stages, periodic = stages_of(spec), spec.model.periodic
     needed, least = memory_needed(clean.shape, stages, periodic, missing is not None)
     memory = least + (needed - least) // 3
-    whole, tiled = np.empty((2, *clean.shape))
-    restore_image(seen, spec, whole, Resources(2))
-    restore_image(seen, spec, tiled, Resources(2, memory=memory))
-    tiles, _ = plan_tiles(seen, stages, periodic, 255, memory)
+    mask = None if missing is None else missing[..., 0]
+    settings |= {"blur": kernel, "mask": mask, "channel_axis": -1, "data_range": 255}
+    whole, tiled = (restore(seen.pixels, max_memory=m, **settings).image for m in (None, memory))
+    tiles = plan_image(seen, spec, memory).tiles
     seams = np.zeros(SHAPE, bool)
     for rows, columns in (tile.core for tile in tiles):
         seams[max(rows.start - 2, 0) : rows.start + 2 * (rows.start > 0)] = True

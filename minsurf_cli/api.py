@@ -1,9 +1,9 @@
 """The Python interface: `restore` and its `Result`."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,19 +12,42 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from minsurf_cli.arrays import Array
-from minsurf_cli.errors import InputError, SettingError
+from minsurf_cli.errors import Doubt, InputError, SettingError
 from minsurf_cli.estimate.data_range import declared_range, infer_data_range
+from minsurf_cli.model.measured_psf import MeasuredPsf
 from minsurf_cli.model.observation import Observation
-from minsurf_cli.model.psf import normalise, off_centre_warning
-from minsurf_cli.pipeline.run import restore_planes
+from minsurf_cli.pipeline.blur import spacing_of, wants_volume
+from minsurf_cli.pipeline.masks import check_masks
+from minsurf_cli.pipeline.run import restore_images
 from minsurf_cli.resources import Resources
+from minsurf_cli.settings.channels import map_each
 from minsurf_cli.settings.schema import SETTINGS, JobSettings, RunSettings
 from minsurf_cli.system.machine import usable_cores
+
+_MODES_TO_CONVERT = {"P": "RGB", "PA": "RGBA", "YCbCr": "RGB", "HSV": "RGB", "LAB": "RGB"}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Result:
-    """A restored image, how the solver ended, and the values that it used."""
+    """A restored image, how the solver ended, and the values that it used.
+
+    Attributes:
+        image: Floats of the input's shape, on its scale, not clipped.
+        iterations: The most that any plane, channel or tile took.
+        converged: Whether every one of them met the stopping rule.
+        energy: The energy of `image`. NaN where `image` is not its minimiser, as with patches.
+        error_bound: A proven bound on the RMS distance to the exact minimiser, in grey levels.
+            None where nothing is proven.
+        lam, alpha: The λ and α that were used. Passed back with `sigma`, they repeat the result.
+        sigma: The noise, in grey levels; None if it was neither given nor measured. Where `a | b`
+            gave each channel its own values, these three are the first channel's.
+        data_range: The value of the input that counted as 255.
+        backend: "native" or "numpy".
+        psf: The kernel that was undone, given or estimated; None if there was none. Channels
+            with kernels of their own give a tuple.
+        z_weight: The weight of differences along Z; None but for a volume.
+        notes: What there is to say of the result, as in the `message` of results.csv.
+    """
 
     image: Array
     iterations: int
@@ -36,13 +59,16 @@ class Result:
     sigma: float | None
     data_range: float
     backend: str
+    psf: Array | tuple[Array | None, ...] | None = None
+    z_weight: float | None = None
+    notes: tuple[str, ...] = ()
 
 
 def restore(
     image: ArrayLike,
     *,
     lam: float | str = "auto",
-    alpha: float | None = None,
+    alpha: float | str | None = None,
     sigma: float | str | None = "auto",
     blur: ArrayLike | Mapping[str, float] | PathLike[str] | None = None,
     boundary: str = "free",
@@ -50,6 +76,15 @@ def restore(
     color: str | None = None,
     mask: ArrayLike | PathLike[str] | None = None,
     data_range: float | None = None,
+    strength: float = 1.0,
+    best: bool = False,
+    noise: str | None = None,
+    outliers: str | None = None,
+    floor: float | str | None = None,
+    prior: str | None = None,
+    volume: bool = False,
+    spacing: Sequence[float] | str | None = None,
+    z_weight: float | str | None = None,
     method: str = "pdm",
     stop: str | None = None,
     accuracy: float | None = None,
@@ -60,15 +95,57 @@ def restore(
     jobs: int | None = None,
     max_memory: int | str | None = None,
 ) -> Result:
-    """Minimise λ/2·‖Ku − f‖² + Σ sqrt(α + |∇u|²) for the image f.
+    """Remove noise and blur from an image f, by minimising λ/2·‖Ku − f‖² + Σ sqrt(α + |∇u|²).
 
-    The keywords are the settings of docs/settings.md, with `lam` for `lambda`. `blur` and `mask`
-    also take arrays, and `max_memory` bounds the solver alone. `channel_axis` names the axis of
-    colours. The last two of the other axes are rows and columns; any before them make a stack,
-    whose planes share λ.
+    A grey level is 1/255 of `data_range`. `lam`, `alpha`, `sigma` and `blur` also take text of the
+    form "a | b", with one value for each channel.
 
-    `image` is never changed. The result is a float array of its shape, on its scale, not clipped.
-    A wrong argument raises ValueError.
+    Args:
+        image: Real numbers, never changed. The last two axes, less `channel_axis`, are rows and
+            columns. Axes before them make a stack, whose planes share λ. NaN and masked entries
+            are missing pixels. A Pillow image keeps its alpha, and its palette is applied.
+        lam: λ, the weight of the data; larger smooths less. "auto" chooses it from the noise.
+        alpha: α, which rounds the surface off; 0 is total variation. By default it is chosen
+            with λ, or is 0.01 where λ is given.
+        sigma: The noise's standard deviation in grey levels, or in the image's own values as in
+            "30counts". "auto" measures it.
+        blur: K: a formula such as "gaussian(1.5)" or "widefield(1.4,520,1.515)", a 2-D or 3-D
+            array, the path of a PSF file, or "auto" to estimate it.
+        boundary: "free" if the scene beyond the frame is unknown, "periodic" if it wraps round.
+        channel_axis: The axis of colours. Three channels are taken as RGB.
+        color: How channels share edges: "opponent" (the default for RGB), "coupled" or "separate".
+        mask: Non-zero where a pixel is missing: an array of one plane's or the whole stack's
+            shape, or the path of an image.
+        data_range: The value of white. By default the greatest of an 8-bit or 16-bit type, and
+            otherwise inferred from the values.
+        strength: A factor on the smoothing that is chosen: 2 smooths more, 0.5 less.
+        best: Make the best picture: the defaults become `noise="auto"`, `outliers="repair"` and
+            `prior="patches"`.
+        noise: The data term: "gaussian" (the default), "poisson", "impulse" or "auto".
+        outliers: "keep" (the default), or "repair" to distrust hot, dead and saturated pixels.
+        floor: The least value of the result, in the image's own values; "auto" or "none". By
+            default "auto" with photon noise, and otherwise "none".
+        prior: "surface" (the default), or "patches", which keeps texture.
+        volume: Take the axis before rows and columns as Z, and restore in three dimensions.
+            A 3-D blur implies it.
+        spacing: The size of a voxel, (Z, Y, X), or of a pixel, (Y, X), in micrometres.
+        z_weight: The weight of differences along Z. By default it is chosen with λ, or is the
+            pixel's size over the step between planes where λ is given.
+        method: The solver: "pdm", or the baselines "tmm", "fpm" and "pdm-paper".
+        stop: The stopping rule: "accuracy" (the default for pdm) or "paper".
+        accuracy: The RMS distance to the minimiser at which to stop, in grey levels.
+        tol: The threshold of the paper's rule.
+        max_iter: The most iterations.
+        dt: The time step of tmm.
+        backend: "native" for the compiled kernels, "numpy", or "auto".
+        jobs: The count of threads. By default, all cores.
+        max_memory: Bytes, or a size such as "1GB", for the solver alone. A larger image is tiled.
+
+    Raises:
+        ValueError: An argument is wrong.
+
+    Warns:
+        UserWarning: A note casts doubt on the result, as when the solver did not converge.
 
     >>> import numpy as np
     >>> clean = np.kron([[60.0, 180.0], [180.0, 60.0]], np.ones((32, 32)))
@@ -86,30 +163,38 @@ def restore(
         if setting.attribute in arguments and setting.name not in ("blur", "mask")
     }
     resources = Resources(given.pop("jobs") or usable_cores(), memory=given.pop("max_memory"))
-    settings = RunSettings(**given)
+    settings = RunSettings(**given, blur=_blur(blur))
 
-    array = np.asarray(image)
-    white = settings.data_range or declared_range(array.dtype)
-    if hasattr(image, "mask") and isinstance(image, np.ma.MaskedArray):  # np.ma loads late
-        array = np.where(np.ma.getmaskarray(image), np.nan, array)
-    planes = _as_planes(array, channel_axis)
-    indices = list(np.ndindex(planes.shape[:-3]))
-    white = white or infer_data_range([planes[index] for index in indices])
-    kernel, missing = _kernel(blur), _missing(mask, planes.shape[:-1])
-    observations = [
-        Observation(
-            planes[index],
-            white,
-            None if missing is None else missing[index][..., None],
-            rgb=planes.shape[-1] == 3,
-        )
+    array, white, has_alpha = _as_array(image)
+    pixels = _channels_last(array, channel_axis)
+    restored = np.empty(array.shape, np.result_type(array.dtype, np.float32))
+    canvases = _channels_last(restored, channel_axis)
+    notes: list[str] = []
+    if has_alpha and channel_axis is not None:
+        canvases[..., -1] = pixels[..., -1]
+        pixels, canvases = pixels[..., :-1], canvases[..., :-1]
+    elif pixels.shape[-1] == 4 and pixels.ndim == 3 and array.dtype == np.uint8:
+        notes.append(Doubt("all four channels were restored: if the last is alpha, leave it out"))
+    planes = [pixels[index] for index in np.ndindex(pixels.shape[:-3])]
+    white = settings.data_range or white or infer_data_range(planes)
+    missing = None if mask is None else _missing(mask, pixels.shape[:-1])[..., None]
+    if missing is not None:
+        notes += check_masks([missing])
+
+    is_volume = pixels.ndim > 3 and pixels.shape[-4] > 1 and wants_volume(settings, has_z=False)
+    indices = list(np.ndindex(pixels.shape[: -4 if is_volume else -3]))
+    like = Observation(
+        pixels, white, rgb=pixels.shape[-1] == 3, spacing=spacing_of(settings, (None, None, None))
+    )
+    images = [
+        replace(like, pixels=pixels[index], missing=None if missing is None else missing[index])
         for index in indices
     ]
-    restored = np.empty(array.shape, np.result_type(array.dtype, np.float32))
-    canvases = _as_planes(restored, channel_axis)
-    done = restore_planes(
-        observations, settings, kernel, lambda i: nullcontext(canvases[indices[i]]), resources
-    )
+    done = restore_images(images, settings, lambda i: nullcontext(canvases[indices[i]]), resources)
+    notes += done.notes
+    for note in notes:
+        if isinstance(note, Doubt):
+            warnings.warn(note, stacklevel=2)
     outcome, spec = done.outcome, done.specs[0]
     return Result(
         image=restored,
@@ -122,10 +207,29 @@ def restore(
         sigma=spec.sigma,
         data_range=white,
         backend=spec.solver.backend,
+        psf=spec.model.psf if len(done.specs) == 1 else tuple(s.model.psf for s in done.specs),
+        z_weight=spec.z_weight,
+        notes=tuple(map(str, notes)),
     )
 
 
-def _as_planes(array: Array, channel_axis: int | None) -> Array:
+def _as_array(image: Any) -> tuple[Array, float | None, bool]:
+    """The values, their type's white if it has one, and whether the last channel is alpha."""
+    has_alpha = False
+    if hasattr(image, "getbands"):  # a Pillow image
+        if image.mode in _MODES_TO_CONVERT:
+            image = image.convert(_MODES_TO_CONVERT[image.mode])
+            if not np.ptp(np.asarray(image)[..., :3], axis=-1).any():  # a palette of greys
+                image = image.convert("LA" if image.mode == "RGBA" else "L")
+        has_alpha = image.getbands()[-1] in "Aa"
+    array = np.asarray(image)
+    white = declared_range(array.dtype)
+    if hasattr(image, "mask") and isinstance(image, np.ma.MaskedArray):  # np.ma loads late
+        array = np.where(np.ma.getmaskarray(image), np.nan, array)
+    return array, white, has_alpha
+
+
+def _channels_last(array: Array, channel_axis: int | None) -> Array:
     """A view whose last axes are rows, columns and channels."""
     if array.dtype.kind not in "biuf":
         raise InputError(f"image holds {array.dtype}: give an array of real numbers")
@@ -142,28 +246,26 @@ def _as_planes(array: Array, channel_axis: int | None) -> Array:
     return array[..., None]
 
 
-def _kernel(blur: Any) -> Array | None:
-    if blur is None or isinstance(blur, str | Mapping | PathLike):
-        if (named := SETTINGS["blur"].parse(blur)) is None:
-            return None
-        from minsurf_cli.files.psf import load_kernel
+def _blur(blur: Any) -> Any:
+    """The setting, with an array or a file as a `MeasuredPsf`."""
+    if blur is not None and not isinstance(blur, str | Mapping | PathLike):
+        return MeasuredPsf.of(blur, "blur")
 
-        kernel = load_kernel(named)
-    else:
-        kernel = normalise(blur, "blur")
-    if warning := off_centre_warning(kernel):
-        warnings.warn(warning, stacklevel=3)
-    return kernel
+    def load(named: Any) -> Any:
+        if not isinstance(named, Path):
+            return named
+        from minsurf_cli.files.psf import read_psf
+
+        return read_psf(named)
+
+    return map_each(load, SETTINGS["blur"].parse(blur))
 
 
-def _missing(mask: Any, shape: tuple[int, ...]) -> Array | None:
-    if mask is None:
-        return None
+def _missing(mask: Any, shape: tuple[int, ...]) -> Array:
     if isinstance(mask, str | PathLike):
-        from minsurf_cli.files.images import read_image
+        from minsurf_cli.files.images import read_mask
 
-        planes = read_image(Path(mask), JobSettings.max_pixels).planes
-        masks = [plane.pixels[:, :].any(axis=2) for plane in planes]
+        masks = [plane[:, :][..., 0] for plane in read_mask(Path(mask), JobSettings.max_pixels)]
         mask = masks[0] if len(masks) == 1 else masks
     missing = np.asarray(mask) != 0
     if missing.shape not in (shape, shape[-2:]):

@@ -1,5 +1,7 @@
 """Array types shared by every layer."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
@@ -9,6 +11,7 @@ Array = NDArray[Any]
 Shape = tuple[int, ...]
 Window = tuple[slice, ...]  # one slice for each spatial axis
 EVERYWHERE: Window = ()
+Spacing = tuple[float | None, float | None, float | None]  # Z, Y, X in micrometres, where known
 
 
 class Raster(Protocol):
@@ -27,6 +30,18 @@ class Canvas(Protocol):
     """Somewhere to put ([depth,] height, width, channels) pixels, window by window."""
 
     def __setitem__(self, window: Window, values: Array, /) -> None: ...
+
+
+@dataclass(frozen=True)
+class View:
+    """A raster whose pixels are worked out as they are read."""
+
+    shape: Shape
+    dtype: np.dtype[Any]
+    read: Callable[[Window], Array]
+
+    def __getitem__(self, window: Window, /) -> Array:
+        return self.read(window)
 
 
 def whole(shape: Shape) -> Window:

@@ -13,5 +13,9 @@ class InputError(MinsurfError):
     """One image, mask or table cannot be used."""
 
 
+class Doubt(str):
+    """A note which says that a result may be wrong. `restore()` also raises it as a warning."""
+
+
 class Cancelled(Exception):
     """Work stopped because its caller asked it to."""

@@ -1,6 +1,8 @@
 """Cutting an axis into pieces."""
 
-from itertools import pairwise
+from itertools import pairwise, product
+
+from minsurf_cli.arrays import Shape, Window
 
 _STRIP_SAMPLES = 1 << 18
 
@@ -10,6 +12,12 @@ def split(size: int, pieces: int) -> list[slice]:
     pieces = max(1, min(pieces, size))
     cuts = (size * index // pieces for index in range(pieces + 1))
     return [slice(start, stop) for start, stop in pairwise(cuts)]
+
+
+def bands(shape: Shape) -> list[Window]:
+    """Windows of whole rows that cover a (..., height, width, channels) image, plane by plane."""
+    planes = ([slice(index, index + 1) for index in range(size)] for size in shape[:-3])
+    return list(product(*planes, strips(shape[-3:]), [slice(0, shape[-2])]))
 
 
 def strips(shape: tuple[int, ...], least_rows: int = 1) -> list[slice]:

@@ -10,7 +10,7 @@ COLUMNS = (
     *("method", "lambda", "alpha", "sigma", "blur", "boundary", "data_range", "backend"),
     *("snr", "psnr", "ssim", "snr_input", "psnr_input", "ssim_input"),
     *("time_s", "iterations", "converged", "energy", "error_bound", "status", "message"),
-    *("accuracy", "dt", "noise", "prior", "strength", "sigma_counts", "psf"),
+    *("accuracy", "dt", "noise", "prior", "strength", "sigma_counts", "psf", "z_weight"),
 )
 _TEXT = "image output run method blur boundary backend converged status message noise prior psf"
 NUMERIC_COLUMNS = frozenset(COLUMNS) - set(_TEXT.split())

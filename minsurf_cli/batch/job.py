@@ -11,8 +11,9 @@ from minsurf_cli.batch.plan.sweep import Sweep
 from minsurf_cli.batch.plan.walk import Source
 from minsurf_cli.errors import SettingError
 from minsurf_cli.files.images import check_output, format_of_suffix
-from minsurf_cli.files.psf import load_kernel
-from minsurf_cli.model.psf import off_centre_warning
+from minsurf_cli.files.psf import read_psf
+from minsurf_cli.settings.blur import BlurFormula, psf_files
+from minsurf_cli.settings.channels import each
 from minsurf_cli.settings.config import Case, Config, Values
 from minsurf_cli.settings.schema import SETTINGS, JobSettings
 from minsurf_cli.solvers.select import choose_backend
@@ -113,7 +114,9 @@ def _format_named_by(out: str) -> str | None:
 
 def _check_settings(job: Job, warn: Warn) -> None:
     runs = job.sweep.settings
-    if job.command != "restore" and any(run.sigma is None for run in runs):
+    if job.command != "restore" and any(
+        None in each(run.sigma) and run.photons is None and run.impulses is None for run in runs
+    ):
         raise SettingError(
             f"{job.command} needs the noise to add: give --sigma a number, or set it in the config "
             "(0 for none)"
@@ -126,9 +129,14 @@ def _check_settings(job: Job, warn: Warn) -> None:
             )
     for run in runs:
         check_output(run.format, run.dtype)
-    for blur in dict.fromkeys(run.blur for run in runs if run.blur):
-        if words := off_centre_warning(load_kernel(blur), f"the PSF {blur}"):
-            warn(words)
+    for file in dict.fromkeys(file for run in runs for file in psf_files(run.blur)):
+        read_psf(file)
+    blurs = (blur for run in runs for blur in each(run.blur) if isinstance(blur, BlurFormula))
+    if job.command != "restore" and any(blur.is_estimated for blur in blurs):
+        raise SettingError(
+            f"{job.command} applies the blur, so it cannot be auto: name one. To score blur auto, "
+            "run degrade, then restore with --reference"
+        )
     if job.command != "degrade" and not job.options.scheduler:
         for backend in {run.backend for run in runs}:
             if choose_backend(backend) == "numpy" != backend:

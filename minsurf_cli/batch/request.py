@@ -39,7 +39,7 @@ def request_of(task: Task) -> Request:
         if setting.per_run and task.command in setting.commands:
             value = getattr(task.settings, setting.attribute)
             is_file = isinstance(value, Path)
-            settings[name] = value.name if is_file else spell(name, value)
+            settings[name] = spell(name, value, brief=True)
             if name in RULE_REVISIONS and (is_file or "auto" in str(settings[name])):
                 rules[name] = RULE_REVISIONS[name]
     return Request(

@@ -30,12 +30,11 @@ class Task:
 
     def row(self) -> Row:
         """The cells that are known before any work."""
-        blur = self.settings.blur
         return {
             "image": self.image,
             "run": self.run,
             "method": None if self.command == "degrade" else self.settings.method,
-            "blur": blur.name if isinstance(blur, Path) else spell("blur", blur),
+            "blur": spell("blur", self.settings.blur, brief=True),
             "boundary": self.settings.boundary,
         }
 

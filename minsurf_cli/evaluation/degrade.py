@@ -23,7 +23,7 @@ def degrade(
     resources: Resources,
 ) -> None:
     """Blur, then add unclipped noise that depends on the seed, `name` and the degradation alone."""
-    assert settings.sigma is not None
+    assert isinstance(settings.sigma, float | int)
     noise = _generator(settings.seed, name, settings.sigma, kernel)
     columns = slice(0, clean.shape[1])
     for rows in strips(clean.shape, least_rows=1 if kernel is None else len(kernel)):

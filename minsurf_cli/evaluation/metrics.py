@@ -3,17 +3,19 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
-from minsurf_cli.arrays import Array, Raster
+from minsurf_cli.arrays import Array, Raster, Window
 from minsurf_cli.model.observation import to_grey_levels
 from minsurf_cli.model.psf import gaussian
 from minsurf_cli.resources import Resources
 from minsurf_cli.solvers.select import choose_backend
-from minsurf_cli.spans import strips
+from minsurf_cli.spans import split, strips
 
 _WINDOW = 11
+_BRICK_SIDES = (24, 64, 64)  # of the pieces in which a volume is scored
 _TAPS = gaussian(_WINDOW, 1.5).sum(axis=0)
 
 
@@ -50,18 +52,30 @@ def score(
     resources: Resources,
     backend: str = "auto",
 ) -> Scores:
-    """Samples that are not finite in either image are left out, with the windows that see them."""
-    compiled = choose_backend(backend) == "native"
+    """The scores of a plane, or of a volume, whose SSIM has windows in three dimensions.
 
-    def score_strip(rows: slice) -> Scores:
-        window = slice(rows.start, min(rows.stop + _WINDOW - 1, clean.shape[0])), slice(None)
+    Samples that are not finite in either image are left out, with the windows that see them.
+    """
+    compiled, shape = choose_backend(backend) == "native", clean.shape[:-1]
+    # A volume too shallow for a window is scored plane by plane.
+    axes = 3 if len(shape) == 3 and shape[0] >= _WINDOW else 2
+
+    def score_piece(own: Window) -> Scores:
+        window = tuple(
+            slice(span.start, min(span.stop + _WINDOW - 1, size))
+            for span, size in zip(own, shape, strict=True)
+        )
         c = to_grey_levels(clean[window], clean_range, np.float64)
         u = to_grey_levels(image[window], image_range, np.float64)
-        own = slice(rows.stop - rows.start)
+        inner = slice(None), *(slice(span.stop - span.start) for span in own)
         with np.errstate(invalid="ignore"):
-            return Scores(*_errors(c[:, own], u[:, own]), *_ssim(c, u, ssim_range, compiled))
+            return Scores(*_errors(c[inner], u[inner]), *_ssim(c, u, ssim_range, axes, compiled))
 
-    return pool(resources.map(score_strip, strips(clean.shape, least_rows=2 * _WINDOW)))
+    if len(shape) == 2:
+        cuts = [strips(clean.shape, least_rows=2 * _WINDOW), [slice(0, shape[1])]]
+    else:
+        cuts = [split(n, -(-n // side)) for n, side in zip(shape, _BRICK_SIDES, strict=True)]
+    return pool(resources.map(score_piece, list(product(*cuts))))
 
 
 def pool(parts: Sequence[Scores]) -> Scores:
@@ -83,13 +97,15 @@ def pool(parts: Sequence[Scores]) -> Scores:
     )
 
 
-def ssim_map(a: Array, b: Array, data_range: float) -> Array:
-    """Wang's SSIM in each Gaussian window (11×11, σ = 1.5) that lies wholly inside the images."""
+def ssim_map(a: Array, b: Array, data_range: float, axes: int = 2) -> Array:
+    """Wang's SSIM in each Gaussian window (11 a side, σ = 1.5) that lies inside the last `axes`."""
     from scipy.ndimage import correlate1d
 
     def local_mean(x: Array) -> Array:
-        inside = slice(_WINDOW // 2, -(_WINDOW // 2))
-        return correlate1d(correlate1d(x, _TAPS, -2)[..., inside, :], _TAPS)[..., inside]
+        for axis in range(-axes, 0):
+            inside = range(_WINDOW // 2, x.shape[axis] - _WINDOW // 2)
+            x = correlate1d(x, _TAPS, axis).take(inside, axis)
+        return x
 
     mean_a, mean_b = local_mean(a), local_mean(b)
     product, squares = mean_a * mean_b, mean_a**2 + mean_b**2
@@ -111,18 +127,18 @@ def _errors(clean: Array, image: Array) -> tuple[int, float, float, float]:
     return clean.size, float(mean + clean.flat[0]), spread, error
 
 
-def _ssim(a: Array, b: Array, data_range: float, compiled: bool) -> tuple[int, float]:
+def _ssim(a: Array, b: Array, data_range: float, axes: int, compiled: bool) -> tuple[int, float]:
     """The count of windows, and the sum of their SSIM."""
-    channels, height, width = a.shape
-    if min(height, width) < _WINDOW:
+    if min(a.shape[-axes:]) < _WINDOW:
         return 0, 0.0
-    if compiled:
+    if compiled and a.ndim == 3:
+        channels, height, width = a.shape
         from minsurf_cli.solvers.native import _kernels
 
         total = sum(_kernels.ssim(*pair, _TAPS, data_range) for pair in zip(a, b, strict=True))
         if math.isfinite(total):
             return channels * (height - _WINDOW + 1) * (width - _WINDOW + 1), total
-    values = ssim_map(a, b, data_range)
+    values = ssim_map(a, b, data_range, axes)
     values = values[np.isfinite(values)]
     return values.size, float(values.sum())
 

@@ -12,6 +12,7 @@ import yaml
 
 from minsurf_cli.errors import SettingError
 from minsurf_cli.files.yaml_tree import LineError, Node, read_tree
+from minsurf_cli.settings.channels import map_each
 from minsurf_cli.settings.config import Case, Config, Values, spell
 from minsurf_cli.settings.schema import SETTINGS, Setting
 
@@ -107,6 +108,11 @@ def _values(entries: dict[str, Node], folder: Path) -> Values:
         if name not in entries:
             continue
         nodes = _items(entries, name)
+        if name == "spacing" and all(re.fullmatch(r"[\d.eE+-]+", str(n.value)) for n in nodes):
+            values[name] = [
+                _parse(setting, Node(",".join(map(_text, nodes)), nodes[0].line), folder)
+            ]
+            continue  # [Z, Y, X] is one spacing, not a sweep.
         if len(nodes) > 1 and not setting.per_run:
             raise LineError(nodes[0].line, f"{name} cannot be swept: give one value")
         for node in nodes[1:]:
@@ -131,7 +137,7 @@ def _parse(setting: Setting, node: Node, folder: Path) -> Any:
         cut_short = isinstance(given, str) and given.count("(") > given.count(")")
         hint = '; inside [] or {}, put quotes round it: "G(21,0.6)"' if cut_short else ""
         raise LineError(node.line, f"{error}{hint}") from None
-    return _beside(folder, value) if isinstance(value, Path) else value
+    return map_each(lambda x: _beside(folder, x) if isinstance(x, Path) else x, value)
 
 
 def _text(node: Node) -> str:

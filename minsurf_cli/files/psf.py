@@ -1,4 +1,4 @@
-"""Point-spread functions from a formula, a table of numbers, a `.npy` array or an image."""
+"""Point-spread functions from a file: a table of numbers, a `.npy` array or an image."""
 
 import re
 import sys
@@ -7,21 +7,23 @@ from pathlib import Path
 
 import numpy as np
 
-from minsurf_cli.arrays import Array
+from minsurf_cli.arrays import Array, Spacing
 from minsurf_cli.errors import InputError, SettingError
 from minsurf_cli.files.tables import parse_number, read_lines, split_lines
-from minsurf_cli.model.psf import MAX_SIDE, check_size, normalise
-from minsurf_cli.settings.blur import BlurFormula
+from minsurf_cli.model.measured_psf import MeasuredPsf
+from minsurf_cli.model.psf import MAX_SIDE, check_size
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 # A comment, or a spreadsheet's note of its separator. An error cell such as #NUM! is neither.
 _REMARK = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|sep=)")
 
 
-def load_kernel(blur: BlurFormula | Path) -> Array:
-    """The 2-D kernel that `blur` names, summing to 1."""
-    if isinstance(blur, BlurFormula):
-        return blur.kernel()
+_Reading = tuple[Array, Spacing, list[str]]  # the weights, their spacing, and doubts of the reading
+_NO_SPACING = (None, None, None)
+
+
+def read_psf(blur: Path) -> MeasuredPsf:
+    """The 2-D or 3-D kernel in a file."""
     name = f"the PSF {blur}"
     if not blur.is_file():
         raise SettingError(
@@ -36,38 +38,51 @@ def load_kernel(blur: BlurFormula | Path) -> Array:
         else _read_picture
     )
     try:
-        return normalise(read(blur, name), name)
+        weights, spacing, doubts = read(blur, name)
+        return MeasuredPsf.of(weights, name, spacing, *(f"{name} {doubt}" for doubt in doubts))
     except InputError as error:
         raise SettingError(f"cannot use {name}: {error}") from None
 
 
-def _read_array(path: Path, name: str) -> Array:
+def _read_array(path: Path, name: str) -> _Reading:
     try:
         # A map takes no memory until it is read, and cannot hold a pickle.
         mapped = np.lib.format.open_memmap(path, mode="r")
     except Exception as error:  # NumPy's header parser raises many kinds on a damaged file
         raise InputError(f"{error}; save an array of plain numbers with numpy.save") from None
-    return mapped.squeeze() if mapped.ndim > 2 else mapped
+    return mapped.squeeze() if mapped.ndim > 2 else mapped, _NO_SPACING, []
 
 
-def _read_picture(path: Path, name: str) -> Array:
+def _read_picture(path: Path, name: str) -> _Reading:
     from minsurf_cli.files.images import inspect_image, read_image
 
-    shapes = inspect_image(path, sys.maxsize).shapes
-    if len(shapes) != 1:
-        raise InputError(f"it holds {len(shapes)} planes: save the one in focus by itself")
-    check_size(shapes[0][:2], name)
-    pixels = read_image(path, sys.maxsize).planes[0].pixels
-    return pixels[:, :].mean(axis=2, dtype=np.float64)
+    header = inspect_image(path, sys.maxsize)
+    depth = len(header.shapes)
+    if header.depths[0] != depth:
+        raise InputError(
+            f"its {depth} planes are not one Z stack: save each channel's PSF by itself, "
+            'and give them as "a.tif | b.tif"'
+        )
+    check_size((depth, *header.shapes[0][:2])[depth == 1 :], name)
+    pixels = np.array([plane.pixels[:, :] for plane in read_image(path, sys.maxsize).planes])
+    doubt = (
+        "is in colour, and its channels were averaged: give a grey one, "
+        'or one for each channel as "r.tif | g.tif | b.tif"'
+    )
+    differ = bool((pixels != pixels[..., :1]).any())
+    return pixels.mean(axis=-1, dtype=np.float64), header.spacing, [doubt] * differ
 
 
-def _read_grid(path: Path, name: str) -> Array:
+def _read_grid(path: Path, name: str) -> _Reading:
     separator = _grid_separator(path, name)
     lines = ("" if _REMARK.match(line) else line for line in read_lines(path))
     rows: list[Array] = []
+    emptied = 0  # cells at the end of a row
     for line, cells in split_lines(path, lines, separator):
+        width = len(cells)
         while not cells[-1].strip():
             cells.pop()
+        emptied = width - len(cells)
         check_size((len(rows) + 1, len(cells)), name)
         if rows and len(cells) != len(rows[0]):
             raise InputError(
@@ -81,13 +96,20 @@ def _read_grid(path: Path, name: str) -> Array:
                 f"line {line}: {error}: keep only the weights, with no header, index or empty cell"
             ) from None
     grid = np.array(rows)
-    if (
-        len(grid) > 1
-        and (grid[0] == np.arange(grid.shape[1])).all()
-        and 0.99 < grid[1:].sum() < 1.01 < grid[0].sum()
-    ):
-        raise InputError("its first row numbers the columns: save it with no header")
-    return grid
+    return grid, _NO_SPACING, _grid_doubts(grid, emptied) if rows else []
+
+
+def _grid_doubts(grid: Array, emptied: int) -> list[str]:
+    """What a spreadsheet or pandas may have added to the weights, or taken from them."""
+    for line, rest, kind in (grid[0], grid[1:], "row"), (grid[:, 0], grid[:, 1:], "column"):
+        if len(line) > 2 and rest.size and line[0] in (0, 1) and (np.diff(line) == 1).all():
+            words = f"its first {kind} counts {line[0]:g}, {line[1]:g}, {line[2]:g} and so on"
+            if 0.99 < rest.sum() < 1.01:
+                raise InputError(f"{words}: save it with no header or index")
+            return [f"may be misread, since {words}: if those are labels, remove them"]
+    if emptied and grid.shape[0] > grid.shape[1]:
+        return ["has an empty last column, which was dropped: write 0 there if it belongs"]
+    return []
 
 
 def _grid_separator(path: Path, name: str) -> str:

@@ -1,11 +1,12 @@
 """A degraded plane or volume, and what is known about it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from minsurf_cli.arrays import EVERYWHERE, Array, Raster, Shape, Window, whole
+from minsurf_cli.arrays import EVERYWHERE, Array, Raster, Shape, Spacing, Window, whole
+from minsurf_cli.model.stack import plane_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +18,7 @@ class Observation:
     missing: Raster | None = None  # of one channel; non-zero marks a missing pixel
     rgb: bool = False
     group: int = 0  # planes of one group, such as one channel of a stack, share their settings
+    spacing: Spacing = (None, None, None)
 
     @property
     def shape(self) -> Shape:
@@ -30,6 +32,19 @@ class Observation:
     @property
     def may_have_holes(self) -> bool:
         return self.missing is not None or self.pixels.dtype.kind == "f"
+
+    def planes(self) -> list["Observation"]:
+        """A volume's planes, or a plane by itself."""
+        if len(self.shape) == 2:
+            return [self]
+        return [
+            replace(
+                self,
+                pixels=plane_of(self.pixels, index),
+                missing=None if self.missing is None else plane_of(self.missing, index),
+            )
+            for index in range(self.shape[0])
+        ]
 
     def read(
         self, window: Window = EVERYWHERE, dtype: DTypeLike = np.float32

@@ -5,10 +5,11 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from minsurf_cli.arrays import Array
+from minsurf_cli.arrays import Array, Shape
 from minsurf_cli.errors import SettingError
 
 MAX_SIDE = 2048
+_MOST_VOXELS = 1 << 28
 
 
 def gaussian(size: int, width: float) -> Array:
@@ -17,6 +18,20 @@ def gaussian(size: int, width: float) -> Array:
     # Without the shift, a narrow kernel of even size underflows to all zeros.
     profile = np.exp(-(squares - squares.min()) / (2 * width**2))
     return normalise(np.outer(profile, profile))
+
+
+def gaussian_of_widths(widths: tuple[float, ...]) -> Array:
+    """A Gaussian with one standard deviation for each axis, as `scipy.ndimage` samples it."""
+    kernel = np.ones(())
+    for width in widths:
+        places = np.arange(gaussian_side(width)) - gaussian_side(width) // 2
+        kernel = np.multiply.outer(kernel, np.exp(-0.5 * (places / (width or 1)) ** 2))
+    return normalise(kernel)
+
+
+def gaussian_side(width: float) -> int:
+    """The size that holds four standard deviations on each side."""
+    return 2 * int(4 * width + 0.5) + 1
 
 
 def disk(radius: float) -> Array:
@@ -48,11 +63,13 @@ def motion(length: float, degrees: float) -> Array:
 
 
 def normalise(psf: ArrayLike, name: str = "the PSF") -> Array:
-    """`psf` as a 2-D float64 array that sums to 1."""
+    """`psf` as a 2-D or 3-D float64 array that sums to 1. Doing this twice changes no bit."""
     kernel = np.atleast_2d(np.asarray(psf))
-    if kernel.ndim != 2 or kernel.dtype.kind not in "biuf":
+    if kernel.ndim == 3 and len(kernel) == 1:
+        kernel = kernel[0]
+    if kernel.ndim > 3 or kernel.dtype.kind not in "biuf":
         raise SettingError(
-            f"{name} is {kernel.dtype} of shape {kernel.shape}: give a 2-D array of real numbers"
+            f"{name} is {kernel.dtype} of shape {kernel.shape}: give 2-D or 3-D real numbers"
         )
     check_size(kernel.shape, name)
     kernel = kernel.astype(np.float64)
@@ -60,14 +77,20 @@ def normalise(psf: ArrayLike, name: str = "the PSF") -> Array:
         raise SettingError(f"{name} holds NaN or infinity: replace those values with 0")
     if not kernel.sum() > 1e-9 * np.abs(kernel).sum():
         raise SettingError(f"{name} is empty: give weights whose sum is above 0")
-    return kernel / kernel.sum()
+    return kernel if abs(kernel.sum() - 1) < 1e-13 else kernel / kernel.sum()
 
 
-def check_size(shape: tuple[int, ...], name: str) -> None:
+def size_fault(shape: Shape) -> str | None:
+    """Words for a kernel that is too large."""
     if max(shape) > MAX_SIDE:
+        return f"past the limit of {MAX_SIDE} pixels a side"
+    return f"past the limit of {_MOST_VOXELS:,} voxels" if math.prod(shape) > _MOST_VOXELS else None
+
+
+def check_size(shape: Shape, name: str) -> None:
+    if fault := size_fault(shape):
         raise SettingError(
-            f"{name} is {'×'.join(map(str, shape))}, past the limit of {MAX_SIDE} pixels a side: "
-            "crop it round its centre"
+            f"{name} is {'×'.join(map(str, shape))}, {fault}: crop it round its centre"
         )
 
 
@@ -81,18 +104,3 @@ def rms_width(kernel: Array) -> float:
     """The kernel's standard deviation, in pixels, along whichever axis has the largest."""
     variances = (np.cov(np.arange(len(p)), aweights=p, ddof=0) for p in profiles(np.abs(kernel)))
     return math.sqrt(max(variances))
-
-
-def off_centre_warning(kernel: Array, name: str = "the PSF") -> str | None:
-    """Words for a kernel whose mass lies so far from its centre that the result will shift."""
-    down, right = (
-        float((kernel.sum(axis=1 - axis) * (np.arange(size) - size // 2)).sum())
-        for axis, size in enumerate(kernel.shape)
-    )
-    rows, columns = kernel.shape
-    if abs(down) <= max(1, rows / 5) and abs(right) <= max(1, columns / 5):
-        return None
-    return (
-        f"the mass of {name} lies {down:+.1f} rows and {right:+.1f} columns from its centre, so "
-        f"the result will shift: centre it on row {rows // 2}, column {columns // 2}"
-    )

@@ -1,13 +1,14 @@
-"""Restores one image under a spec: whole, or tile by tile."""
+"""Restores images under one spec: each whole, or tile by tile."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from minsurf_cli.arrays import Array, Canvas, Window, shifted
 from minsurf_cli.model.observation import Observation
-from minsurf_cli.pipeline.diagnostics import result_warnings
+from minsurf_cli.pipeline.evidence import gather_evidence
 from minsurf_cli.pipeline.outcome import Outcome, combine
 from minsurf_cli.pipeline.spec import Spec
 from minsurf_cli.pipeline.stage import Stage, Tile, TileState
@@ -16,7 +17,9 @@ from minsurf_cli.pipeline.survey import survey
 from minsurf_cli.pipeline.tiles import plan_tiles
 from minsurf_cli.resources import Resources
 from minsurf_cli.solvers.solve import needs_float64
-from minsurf_cli.spans import strips
+from minsurf_cli.spans import bands
+
+TileResult = tuple[Array, Outcome]  # a tile's core, in grey levels, and how its work ended
 
 
 def stages_of(spec: Spec, history: bool = False) -> list[Stage]:
@@ -24,52 +27,77 @@ def stages_of(spec: Spec, history: bool = False) -> list[Stage]:
     return [SurfaceStage(spec, history)]
 
 
-def restore_image(
-    observation: Observation, spec: Spec, out: Canvas, resources: Resources, history: bool = False
-) -> Outcome:
-    """Write the result to `out`, on the stored scale. Tiles have no bound and no history."""
+@dataclass(frozen=True)
+class ImagePlan:
+    """How one plane or volume is cut up. One with no finite pixel has no tiles."""
+
+    observation: Observation
+    tiles: list[Tile]
+    notes: tuple[str, ...]
+    floor: float | None = None
+
+
+def plan_image(observation: Observation, spec: Spec, memory: int | None) -> ImagePlan:
     found = survey(observation)
     if found.is_empty:  # One dropped frame must not cost the rest of its stack.
-        for rows in strips(observation.pixels.shape):
-            out[rows, :] = observation.pixels[rows, :]
-        return Outcome(notes=("a plane with no finite pixel is left as it is",))
-    stages = stages_of(spec, history)
-    tiles, ample = plan_tiles(
-        observation, stages, spec.model.periodic, found.peak, resources.memory
-    )
+        return ImagePlan(observation, [], ("a plane with no known pixel is left as it is",))
+    tiles, ample = plan_tiles(observation, stages_of(spec), spec.model.periodic, found.peak, memory)
     notes = ["NaN or infinite pixels were treated as missing"] * found.any_broken
     notes += [f"restored in {len(tiles)} tiles"] * (len(tiles) > 1)
     notes += ["memory cut their overlap short, so seams may show: raise max_memory"] * (not ample)
-    outcome = combine(
-        [_restore_tile(observation, tile, spec, stages, out, resources) for tile in tiles]
-    )
-    return replace(outcome, notes=(*notes, *outcome.notes))
+    return ImagePlan(observation, tiles, tuple(notes), spec.model.floor)
 
 
-def _restore_tile(
-    observation: Observation,
-    tile: Tile,
-    spec: Spec,
-    stages: Sequence[Stage],
-    out: Canvas,
-    resources: Resources,
-) -> Outcome:
+def restore_tiles(
+    plans: Sequence[ImagePlan], spec: Spec, resources: Resources, history: bool = False
+) -> Iterator[TileResult]:
+    """Every tile of every plan, in order. They are one stream, so that a cluster can share them."""
+    tiles = [(plan.observation, tile) for plan in plans for tile in plan.tiles]
+    states = ((index, _read(*place, spec)) for index, place in enumerate(tiles))
+    return resources.spread(partial(_run_stages, spec, history, len(tiles)), states)
+
+
+def write_image(plan: ImagePlan, results: Iterator[TileResult], out: Canvas) -> Outcome:
+    """Take this plan's tiles from `results`, and write them to `out` on the stored scale."""
+    observation = plan.observation
+    if not plan.tiles:
+        for window in bands(observation.pixels.shape):
+            out[window] = observation.pixels[window]
+        return Outcome(notes=plan.notes)
+    outcome = combine([_write(*next(results), plan, out, tile.core) for tile in plan.tiles])
+    return replace(outcome, notes=(*plan.notes, *outcome.notes))
+
+
+def _read(observation: Observation, tile: Tile, spec: Spec) -> TileState:
     with np.errstate(over="ignore"):
         values, missing = observation.read(tile.window)
-    low, high = float(values.min()), float(values.max())
-    if needs_float64(spec.model.lam, spec.solver, max(high, -low)):
+    if needs_float64(spec.model.lam, spec.solver, max(float(values.max()), -float(values.min()))):
         values, missing = observation.read(tile.window, np.float64)
-    state = TileState(tile, values, missing, values)
-    for stage in stages:
-        state = stage.run(state, resources)
-    _write(state.image[:, *tile.inner], observation, out, tile.core)
-    notes = result_warnings(state.image, low, high, deblurred=spec.model.psf is not None)
-    return replace(state.outcome, notes=notes)
+    return TileState(tile, values, missing, values)
 
 
-def _write(values: Array, observation: Observation, out: Canvas, core: Window) -> None:
-    pixels = np.moveaxis(values, 0, -1)
+def _run_stages(
+    spec: Spec, history: bool, count: int, job: tuple[int, TileState], resources: Resources
+) -> TileResult:
+    index, state = job
+    resources, stages = resources.portion(index, count), stages_of(spec, history and not index)
+    for step, stage in enumerate(stages):
+        state = stage.run(state, resources.portion(step, len(stages)))
+    resources.report(1)
+    inner = state.tile.inner
+    image, missing = state.image[:, *inner], None if state.missing is None else state.missing[inner]
+    evidence = gather_evidence(state.observed[:, *inner], image, missing)
+    return image, replace(state.outcome, evidence=evidence)
+
+
+def _write(values: Array, outcome: Outcome, plan: ImagePlan, out: Canvas, core: Window) -> Outcome:
+    pixels, observation = np.moveaxis(values, 0, -1), plan.observation
     wide = np.result_type(values.dtype, observation.pixels.dtype)
-    for rows in strips(pixels.shape):
-        stored = np.multiply(pixels[rows], observation.data_range / 255, dtype=wide)
-        out[shifted((rows, slice(0, pixels.shape[1])), core)] = stored
+    for window in bands(pixels.shape):
+        stored = np.multiply(pixels[window], observation.data_range / 255, dtype=wide)
+        if plan.floor is not None:  # The way to grey levels and back must not round under it.
+            np.maximum(
+                stored, float(f"{plan.floor * observation.data_range / 255:.14g}"), out=stored
+            )
+        out[shifted(window, core)] = stored
+    return outcome

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from minsurf_cli.pipeline.evidence import Evidence, pool_evidence
 from minsurf_cli.solvers.loop import Record
 
 
@@ -18,6 +19,7 @@ class Outcome:
     error_bound: float | None = None
     notes: tuple[str, ...] = ()
     history: Sequence[Record] = ()
+    evidence: Evidence = field(default_factory=Evidence)
 
 
 def combine(parts: Sequence[Outcome]) -> Outcome:
@@ -44,6 +46,7 @@ def combine(parts: Sequence[Outcome]) -> Outcome:
             )
             for k, records in enumerate(steps)
         ],
+        pool_evidence([part.evidence for part in parts]),
     )
 
 

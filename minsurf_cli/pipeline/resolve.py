@@ -5,12 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from minsurf_cli.arrays import Array
+from minsurf_cli.arrays import Spacing
 from minsurf_cli.errors import InputError
 from minsurf_cli.model.model import DEFAULT_ALPHA, Model
 from minsurf_cli.model.observation import Observation
+from minsurf_cli.pipeline.blur import known_psf
 from minsurf_cli.pipeline.spec import Spec
 from minsurf_cli.resources import Resources
+from minsurf_cli.settings.channels import pick
 from minsurf_cli.settings.schema import RunSettings
 from minsurf_cli.solvers import native
 from minsurf_cli.solvers.baselines.tmm import default_dt
@@ -22,15 +24,19 @@ _MAX_ITER = {"paper": 500, "accuracy": 20_000}
 _LOW_LAMBDA = 0.02  # what strong noise gives. It stands in until λ is chosen.
 
 
-def outline(settings: RunSettings, psf: Array | None) -> Spec:
+def outline(settings: RunSettings, channel: int, ndim: int, spacing: Spacing) -> Spec:
     """The spec as far as it is known before any pixel is read. That is enough to plan memory."""
+    settings, alpha = settings.with_defaults(), pick(settings.alpha, channel)
+    psf, notes = known_psf(pick(settings.blur, channel), ndim, spacing)
+    z_weight = pick(settings.z_weight, channel) or _weight_from(spacing)
     stop = settings.stop or ("accuracy" if settings.method == "pdm" else "paper")
     backend = choose_backend(settings.backend)
     model = Model(
-        lam=settings.lam or _LOW_LAMBDA,
-        alpha=DEFAULT_ALPHA if settings.alpha is None else settings.alpha,
+        lam=pick(settings.lam, channel) or _LOW_LAMBDA,
+        alpha=DEFAULT_ALPHA if alpha is None else alpha,
         psf=psf,
         periodic=settings.boundary == "periodic",
+        axis_weights=(z_weight, 1.0, 1.0)[-ndim:],
     )
     solver = SolverOptions(
         method=settings.method,
@@ -40,30 +46,59 @@ def outline(settings: RunSettings, psf: Array | None) -> Spec:
         tol=settings.tol,
         max_iter=settings.max_iter or _MAX_ITER[stop],
     )
-    return Spec(model, solver, settings.sigma)
+    prior = settings.prior or "surface"
+    return Spec(model, solver, prior=prior, strength=settings.strength, notes=tuple(notes))
 
 
 def resolve(
-    observations: Sequence[Observation],
-    settings: RunSettings,
-    psf: Array | None,
-    resources: Resources,
-) -> Spec:
-    """The spec for planes that share λ. Its values, passed back as settings, change nothing."""
-    spec, first = outline(settings, psf), observations[0]
-    model = replace(spec.model, color=_color(first, settings.color))
-    if settings.lam is None:
-        from minsurf_cli.estimate.weight import choose_weight
+    images: Sequence[Observation], settings: RunSettings, resources: Resources
+) -> tuple[Spec, Sequence[Observation]]:
+    """The spec for one group of images, and those images with any distrusted pixels masked.
 
-        backend = choose_backend(settings.backend)
-        choice = choose_weight(observations, model, resources, backend, spec.sigma, settings.alpha)
-        model = replace(model, lam=choice.lam, alpha=choice.alpha)
-        spec = replace(spec, sigma=choice.sigma, noise=choice.noise)
+    The spec's values, passed back as settings, give the same result.
+    """
+    first, settings = images[0], settings.with_defaults()
+    spec = outline(settings, first.group, len(first.shape), first.spacing)
+    spec = replace(
+        spec,
+        model=replace(spec.model, color=_color(first, settings.color)),
+        sigma=settings.sigma_of(first.group, first.data_range),
+    )
+    if pick(settings.lam, first.group) is None:
+        spec = _with_weight(spec, images, settings, resources)
+    elif spec.strength != 1 and spec.prior == "surface":
+        spec = spec.noting("strength has no effect where lambda is given: drop one of them")
+    return _with_solver(spec, first, settings), images
+
+
+def _with_weight(
+    spec: Spec, images: Sequence[Observation], settings: RunSettings, resources: Resources
+) -> Spec:
+    """λ and α, chosen from the data."""
+    from minsurf_cli.estimate.weight import choose_weight
+
+    backend, alpha = choose_backend(settings.backend), pick(settings.alpha, images[0].group)
+    choice = choose_weight(images, spec.model, resources, backend, spec.sigma, alpha)
+    lam = float(f"{choice.lam / spec.strength:.4g}")
+    model = replace(spec.model, lam=lam, alpha=choice.alpha)
+    return replace(spec, model=model, sigma=choice.sigma, noise=choice.noise, is_tuned=True)
+
+
+def _with_solver(spec: Spec, first: Observation, settings: RunSettings) -> Spec:
+    """The solver's options that depend on the model."""
+    model = spec.model
     solver = replace(spec.solver, accuracy=settings.accuracy or _accuracy(first, model, spec.sigma))
     if solver.method == "tmm":
         budget = solver.max_iter if solver.stop == "paper" else None
         solver = replace(solver, dt=settings.dt or default_dt(model, budget))
-    return replace(spec, model=model, solver=solver)
+    return replace(spec, solver=solver)
+
+
+def _weight_from(spacing: Spacing) -> float:
+    """The weight that makes a difference along Z a slope like those along X."""
+    z, y, x = spacing
+    pixel = x or y
+    return float(f"{pixel / z:.4g}") if z and pixel else 1.0
 
 
 def _color(observation: Observation, asked: str | None) -> str:
@@ -83,6 +118,7 @@ def _accuracy(observation: Observation, model: Model, sigma: float | None) -> fl
         return _ACCURACY
     accuracy = sigma / 40
     if accuracy < _ACCURACY:
+        observation = observation.planes()[len(observation.planes()) // 2]
         middle = (slice(max(n // 2 - 128, 0), min(n // 2 + 128, n)) for n in observation.shape)
         values, missing = observation.read(tuple(middle))
         if model.psf is not None or observation.missing is not None or missing is not None:

@@ -3,53 +3,85 @@
 import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
+from typing import Any
 
-from minsurf_cli.arrays import Array, Canvas
+import numpy as np
+
+from minsurf_cli.arrays import Canvas, Shape
 from minsurf_cli.model.observation import Observation
-from minsurf_cli.pipeline.image import restore_image
+from minsurf_cli.pipeline import channels
+from minsurf_cli.pipeline.diagnostics import result_warnings
+from minsurf_cli.pipeline.image import plan_image, restore_tiles, write_image
 from minsurf_cli.pipeline.outcome import Outcome, combine
 from minsurf_cli.pipeline.resolve import resolve
 from minsurf_cli.pipeline.spec import Spec
 from minsurf_cli.resources import Resources
 from minsurf_cli.settings.schema import RunSettings
 
-# Gives the canvas for the plane of this index. The plane is complete when the context ends.
+# Gives the canvas for the image of this index. The image is complete when the context ends.
 OpenCanvas = Callable[[int], AbstractContextManager[Canvas]]
 
 
 @dataclass(frozen=True)
 class Restoration:
-    """What was done to the planes of one file or array."""
+    """What was done to the images of one file or array."""
 
     specs: list[Spec]  # one for each group
-    outcome: Outcome
+    outcome: Outcome  # with the history of the first image
     seconds: float  # of choosing and solving
+    notes: tuple[str, ...]
 
 
-def restore_planes(
-    planes: Sequence[Observation],
+def restore_images(
+    images: Sequence[Observation],
     settings: RunSettings,
-    psf: Array | None,
     open_canvas: OpenCanvas,
     resources: Resources,
     history: bool = False,
+    allocate: Callable[[Shape, np.dtype], Any] = np.empty,
 ) -> Restoration:
-    """Resolve the settings for each group of planes, and restore it. History is the first's."""
+    """Restore planes or volumes, resolving the settings once for each group of them."""
+    if not channels.must_split(images, settings):
+        return _restore_groups(images, settings, open_canvas, resources, history)
+    greys = [grey for image in images for grey in channels.split(image)]
+    results = [allocate(g.pixels.shape, np.result_type(g.pixels.dtype, np.float32)) for g in greys]
+    done = _restore_groups(greys, settings, lambda i: nullcontext(results[i]), resources, history)
+    count = settings.channel_count
+    for index in range(len(images)):
+        with open_canvas(index) as canvas:
+            channels.join(results[index * count :][:count], canvas)
+    return done
+
+
+def _restore_groups(
+    images: Sequence[Observation],
+    settings: RunSettings,
+    open_canvas: OpenCanvas,
+    resources: Resources,
+    history: bool,
+) -> Restoration:
+    specs: list[Spec] = []
+    outcomes: list[Outcome] = []
+    notes: list[str] = []
+    seconds = 0.0
     groups = defaultdict(list)
-    for index, plane in enumerate(planes):
-        groups[plane.group].append(index)
-    specs, outcomes, seconds = [], [], 0.0
-    for indices in groups.values():
-        start = time.perf_counter()
-        specs.append(resolve([planes[index] for index in indices], settings, psf, resources))
-        for index in indices:
+    for index, image in enumerate(images):
+        groups[image.group].append(index)
+    for number, indices in enumerate(groups.values()):
+        start, portion = time.perf_counter(), resources.portion(number, len(groups))
+        spec, group = resolve(
+            [images[index] for index in indices], settings, replace(portion, progress=None)
+        )
+        specs.append(spec)
+        plans = [plan_image(image, spec, resources.memory) for image in group]
+        results = restore_tiles(plans, spec, portion, history and not number)
+        for index, plan in zip(indices, plans, strict=True):
             with open_canvas(index) as canvas:
-                recorded = history and index == 0
-                outcomes.append(
-                    restore_image(planes[index], specs[-1], canvas, resources, recorded)
-                )
+                outcomes.append(write_image(plan, results, canvas))
                 seconds += time.perf_counter() - start
             start = time.perf_counter()
-    return Restoration(specs, combine(outcomes), seconds)
+        ending = combine(outcomes[-len(indices) :])
+        notes += [*spec.notes, *ending.notes, *result_warnings(group, spec, ending)]
+    return Restoration(specs, combine(outcomes), seconds, tuple(dict.fromkeys(notes)))

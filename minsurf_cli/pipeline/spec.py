@@ -1,6 +1,6 @@
 """What the settings come to for one group of planes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from minsurf_cli.model.model import Model
@@ -18,3 +18,15 @@ class Spec:
     solver: SolverOptions
     sigma: float | None = None  # the noise's level, where it was given or measured
     noise: "NoiseModel | None" = None  # the whole noise model, where it was measured
+    prior: str = "surface"
+    strength: float = 1.0  # the factor on the smoothing that was chosen; λ already includes it
+    is_tuned: bool = False  # whether λ was chosen, and not given
+    is_blind: bool = False  # whether the PSF was estimated
+    notes: tuple[str, ...] = ()  # on how the values were found
+
+    def noting(self, *notes: str) -> "Spec":
+        return replace(self, notes=(*self.notes, *notes))
+
+    @property
+    def z_weight(self) -> float | None:
+        return self.model.axis_weights[0] if len(self.model.axis_weights) == 3 else None

@@ -39,7 +39,10 @@ class SurfaceStage:
 
     def run(self, state: TileState, resources: Resources) -> TileState:
         surfaces = colour.surfaces(len(state.observed), self.spec.model.color)
-        solved = [self._solve(state, channels, resources) for channels in surfaces]
+        solved = [
+            self._solve(state, channels, resources.portion(index, len(surfaces)))
+            for index, channels in enumerate(surfaces)
+        ]
         images, outcomes = zip(*solved, strict=True)
         image = images[0] if len(images) == 1 else np.concatenate(images)
         return replace(state, image=image, outcome=combine(outcomes))
@@ -61,7 +64,7 @@ class SurfaceStage:
         )
         u = solver.image()[:, *problem.frame]
         del solver, problem  # They hold most of the memory.
-        return colour.from_surface(u, model.color), outcome
+        return model.restored(u), outcome
 
 
 def _share(tile: Tile, frame: Window) -> Window:

@@ -44,7 +44,7 @@ def plan_tiles(
         needed = _bytes((*window, observation.channels), stages, masked, peak)
         return memory is None or needed <= memory
 
-    hole = 0 if fits(shape) else holes.widest(observation)
+    hole = 0 if fits(shape) else max(map(holes.widest, observation.planes()))
     masked = hole > 0
     if fits(shape):
         return [Tile(whole(shape), whole(shape))], True

@@ -4,6 +4,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from minsurf_cli.settings.channels import PerChannel
+from minsurf_cli.settings.schema import SETTINGS
+
 # By setting name. Several values make a sweep.
 Values = dict[str, list[Any]]
 
@@ -22,12 +25,16 @@ class Config:
     command: str | None = None
 
 
-def spell(name: str, value: Any) -> str | bool | int | float:
-    """A setting's value, in a form that parses back to it."""
+def spell(name: str, value: Any, brief: bool = False) -> str | bool | int | float:
+    """A setting's value, in a form that parses back to it. If `brief`, a file is its name alone."""
     if value is None:
-        return "none" if name in ("blur", "mask", "reference", "scheduler") else "auto"
+        return SETTINGS[name].unset
+    if isinstance(value, PerChannel):
+        return " | ".join(str(spell(name, each, brief)) for each in value.values)
+    if isinstance(value, tuple):
+        return ",".join(str(spell(name, each)) for each in value if each is not None)
     if isinstance(value, Path):
-        return str(value.absolute())
+        return value.name if brief else str(value.absolute())
     if isinstance(value, float) and value.is_integer() and value < 1e15:
         return int(value)
     return value if isinstance(value, bool | int | float) else str(value)

@@ -6,7 +6,7 @@ Each raises ValueError with words that follow the setting's name.
 import math
 import re
 from collections.abc import Callable
-from difflib import get_close_matches
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -20,8 +20,10 @@ def word(value: object) -> str:
 
 def finite(value: Any) -> float:
     if isinstance(value, str) and re.fullmatch(r"\s*[-+]?\d+,\d+\s*", value):
+        first, second = value.strip().split(",")
         raise ValueError(
-            f"has a comma in {value!r}: write {value.strip().replace(',', '.')} for a decimal"
+            f"has a comma in {value!r}: to try both {first} and {second}, repeat the flag (in a "
+            f"config, write [{first}, {second}]); for a decimal, write {first}.{second}"
         )
     try:
         if not isinstance(value, bool) and math.isfinite(parsed := float(value)):
@@ -43,6 +45,46 @@ def number(*, allow_zero: bool = False) -> Parser:
     return parse
 
 
+@dataclass(frozen=True)
+class Counts:
+    """A noise level in the file's own values."""
+
+    value: float
+
+    def __str__(self) -> str:
+        return f"{repr(self.value).removesuffix('.0')}counts"
+
+
+def noise_level(value: Any) -> float | Counts:
+    """Grey levels, or the file's own values as in `30counts`."""
+    counted = re.fullmatch(r"(.+?)\s*(counts?|adu|dn)", str(value).strip().lower())
+    parse = number(allow_zero=True)
+    return Counts(parse(counted[1])) if counted else parse(value)
+
+
+def fraction(value: Any) -> float:
+    if not 0 <= (parsed := finite(value)) <= 1:
+        raise ValueError(f"must be a fraction from 0 to 1, such as 0.2, not {parsed:g}")
+    return abs(parsed)
+
+
+def floor(value: Any) -> float | str:
+    return word(value) if word(value) in ("auto", "none") else finite(value)
+
+
+def spacing(value: Any) -> tuple[float | None, float, float]:
+    """(Z, Y, X) from `Z,Y,X`, `Y,X`, or one number for a square pixel. Z may be None."""
+    given = re.split(r"\s*[,;x×]\s*|\s+", value.strip(" ()[]")) if isinstance(value, str) else value
+    sizes = list(given) if hasattr(given, "__iter__") else [given]
+    try:
+        if len(sizes) <= 3:
+            *z, y, x = map(number(), sizes * 2 if len(sizes) == 1 else sizes)
+            return z[0] if z else None, y, x
+    except ValueError:
+        pass
+    raise ValueError(f"must be Z,Y,X or Y,X in micrometres, such as 0.3,0.1,0.1, not {value!r}")
+
+
 def integer(*, least: int) -> Parser:
     def parse(value: Any) -> int:
         # Digits go straight to int, since a long seed does not survive a float.
@@ -59,6 +101,8 @@ def choice(*options: str, **aliases: str) -> Parser:
         name = word(value).lstrip(".")
         name = aliases.get(name, name)
         if name not in options:
+            from difflib import get_close_matches
+
             close = get_close_matches(name, options, n=1)
             hint = f"; did you mean {close[0]}?" if close else ""
             raise ValueError(f"must be one of {', '.join(options)}, not {value!r}{hint}")

@@ -1,118 +1,178 @@
 """The settings. Flags, config keys, `restore()`'s checks and the reference derive from here."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
 from minsurf_cli.errors import SettingError
 from minsurf_cli.settings import parsers
-from minsurf_cli.settings.blur import BlurFormula, parse_blur
-from minsurf_cli.settings.parsers import Parser, integer, number, unless
+from minsurf_cli.settings.blur import Blur, parse_blur
+from minsurf_cli.settings.channels import PerChannel, each, per_channel, pick
+from minsurf_cli.settings.parsers import Counts, Parser, integer, number, unless
 
 ALL = ("restore", "evaluate", "degrade")
 SOLVING = ("restore", "evaluate")
 SIMULATING = ("evaluate", "degrade")
 
+# The sections of `--help` and of the reference, in order.
+SECTIONS = EVERYDAY, NOISE, VOLUMES, SIMULATION, FILES, MODEL, SOLVER, RUNNING = (
+    "Everyday",
+    "Kinds of noise",
+    "Volumes",
+    "Simulation and scoring",
+    "Files",
+    "The model",
+    "The solver",
+    "Running",
+)
+
 
 def _setting(
-    default: Any, parse: Parser, takes: str, help: str, commands: tuple[str, ...] = SOLVING
+    section: str,
+    default: Any,
+    parse: Parser,
+    takes: str,
+    help: str,
+    commands: tuple[str, ...] = SOLVING,
+    unset: str = "auto",
+    channels: bool = False,
 ) -> Any:
-    return field(default=default, metadata={"declared": (parse, takes, help, commands)})
+    """A field. Where its default is None, the word `unset` gives None. `channels` allows a | b."""
+    parse = unless(unset, parse) if default is None else parse
+    parse = per_channel(parse) if channels else parse
+    declared = section, parse, takes, help, commands, unset
+    return field(default=default, metadata={"declared": declared})
 
 
 def _one_of(
-    default: str | None, takes: str, help: str, commands: tuple[str, ...] = SOLVING, **aliases: str
+    section: str,
+    default: str | None,
+    takes: str,
+    help: str,
+    commands: tuple[str, ...] = SOLVING,
+    unset: str = "auto",
+    **aliases: str,
 ) -> Any:
     parse = parsers.choice(*takes.split("|"), **aliases)
-    return _setting(default, parse if default else unless("auto", parse), takes, help, commands)
+    return _setting(section, default, parse, takes, help, commands, unset)
 
 
-def _switch(help: str, commands: tuple[str, ...] = ALL) -> Any:
-    return _setting(False, parsers.switch, "", help, commands)
+def _switch(section: str, help: str, commands: tuple[str, ...] = ALL) -> Any:
+    return _setting(section, False, parsers.switch, "", help, commands)
 
 
 @dataclass(frozen=True)
 class RunSettings:
-    """What decides one result. Each can be swept. None stands for `auto` or `none`."""
+    """What was asked for one result. Each can be swept. None stands for a setting that is unset.
 
-    method: str = _one_of("pdm", "pdm|tmm|fpm|pdm-paper", "The solver.")
-    lam: float | None = _setting(
+    The order of the fields is that of a sweep's rows and labels, so a new one goes at the end.
+    """
+
+    method: str = _one_of(
+        SOLVER, "pdm", "pdm|tmm|fpm|pdm-paper", "The solver; all but pdm are slower baselines."
+    )
+    lam: float | PerChannel[float | None] | None = _setting(
+        MODEL,
         None,
-        unless("auto", number()),
+        number(),
         "NUMBER|auto",
         "Weight of the data; larger smooths less. Default: chosen for each image.",
+        channels=True,
     )
-    alpha: float | None = _setting(
+    alpha: float | PerChannel[float | None] | None = _setting(
+        MODEL,
         None,
-        unless("auto", number(allow_zero=True)),
+        number(allow_zero=True),
         "NUMBER",
-        "Rounds the regulariser off; 0 is total variation. "
-        "Default: 0.01, or from the noise where lambda is auto.",
+        "Rounds the surface off; 0 is total variation. "
+        "Default: chosen with lambda, or 0.01 where lambda is given.",
+        channels=True,
     )
-    sigma: float | None = _setting(
+    sigma: float | Counts | PerChannel[float | Counts | None] | None = _setting(
+        EVERYDAY,
         None,
-        unless("auto", number(allow_zero=True)),
+        parsers.noise_level,
         "NUMBER|auto",
-        "Standard deviation of the noise, on the 0-255 scale. "
-        "restore estimates it by default; evaluate and degrade need it.",
+        "The noise's standard deviation: on the 0-255 scale, or in the file's own values as in "
+        "30counts. restore measures it by default; evaluate and degrade add it.",
         ALL,
+        channels=True,
     )
-    blur: BlurFormula | Path | None = _setting(
+    blur: Blur | PerChannel[Blur] = _setting(
+        EVERYDAY,
         None,
-        unless("none", parse_blur),
+        parse_blur,
         "BLUR",
-        "G(HSIZE,SIGMA), disk(RADIUS), motion(LENGTH,DEGREES), "
-        "or a PSF file (image, .csv, .npy). Default: none.",
+        "The blur to undo: auto to estimate it, gaussian(SIGMA), disk(RADIUS), "
+        "motion(LENGTH,DEGREES), G(HSIZE,SIGMA), widefield(NA,WAVELENGTH_NM,INDEX), "
+        "confocal(NA,WAVELENGTH_NM,INDEX), or a PSF file (image, .csv, .npy). Default: none.",
         ALL,
+        unset="none",
+        channels=True,
     )
     boundary: str = _one_of(
-        "free", "free|periodic", "Beyond the frame the scene is unknown, or wraps round.", ALL
+        MODEL,
+        "free",
+        "free|periodic",
+        "Beyond the frame the scene is unknown, or wraps round.",
+        ALL,
     )
     color: str | None = _one_of(
+        MODEL,
         None,
         "opponent|coupled|separate",
         "How channels share edges. Default: opponent for RGB, else separate.",
     )
     mask: Path | None = _setting(
+        NOISE,
         None,
-        unless("none", parsers.path),
+        parsers.path,
         "PATH",
         "An image, or a folder paired by relative path and stem; non-zero marks a missing pixel.",
         ALL,
+        unset="none",
     )
     data_range: float | None = _setting(
+        FILES,
         None,
-        unless("auto", number()),
+        number(),
         "NUMBER",
         "The file value that counts as 255. Default: by bit depth, or from a float's values.",
         ALL,
     )
     stop: str | None = _one_of(
-        None, "accuracy|paper", "The stopping rule. Default: accuracy for pdm, else paper."
+        SOLVER, None, "accuracy|paper", "The stopping rule. Default: accuracy for pdm, else paper."
     )
     accuracy: float | None = _setting(
+        SOLVER,
         None,
-        unless("auto", number()),
+        number(),
         "NUMBER",
         "RMS distance to the minimiser at which to stop, in grey levels. "
         "Default: 0.25, or less for faint noise.",
     )
-    tol: float = _setting(1e-5, number(allow_zero=True), "NUMBER", "The paper rule's threshold.")
+    tol: float = _setting(
+        SOLVER, 1e-5, number(allow_zero=True), "NUMBER", "The paper rule's threshold."
+    )
     max_iter: int | None = _setting(
+        SOLVER,
         None,
-        unless("auto", integer(least=1)),
+        integer(least=1),
         "COUNT",
         "The iteration cap. Default: 500 under the paper rule, else 20000.",
     )
     dt: float | None = _setting(
-        None, unless("auto", number()), "NUMBER", "The time step of tmm. Default: from the problem."
+        SOLVER, None, number(), "NUMBER", "The time step of tmm. Default: from the problem."
     )
-    seed: int = _setting(0, integer(least=0), "INTEGER", "Seeds the simulated noise.", SIMULATING)
-    stretch: bool = _switch("Stretch clean images to 0-255 first.", SIMULATING)
+    seed: int = _setting(
+        SIMULATION, 0, integer(least=0), "INTEGER", "Seeds the simulated noise.", SIMULATING
+    )
+    stretch: bool = _switch(SIMULATION, "Stretch clean images to 0-255 first.", SIMULATING)
     ssim_range: float = _setting(
-        255.0, number(), "NUMBER", "SSIM's dynamic range; 1 gives the paper's figures."
+        SIMULATION, 255.0, number(), "NUMBER", "SSIM's dynamic range; 1 gives the paper's figures."
     )
     format: str | None = _one_of(
+        FILES,
         None,
         "png|tif|jpg|webp|bmp|pnm|npy",
         "Output format. Default: as the input; png for a lossy input.",
@@ -123,17 +183,126 @@ class RunSettings:
         ppm="pnm",
     )
     dtype: str | None = _one_of(
-        None, "uint8|uint16|float32", "Output sample type. Default: as the input.", ALL
+        FILES, None, "uint8|uint16|float32", "Output sample type. Default: as the input.", ALL
     )
     backend: str = _one_of(
-        "auto", "auto|native|numpy", "The compiled kernels, or NumPy; auto prefers native."
+        SOLVER, "auto", "auto|native|numpy", "The compiled kernels, or NumPy; auto prefers native."
+    )
+    best: bool = _switch(
+        EVERYDAY,
+        "Make the best picture, more slowly. It turns on noise auto, outliers repair and "
+        "prior patches, and never guesses a blur.",
+        SOLVING,
+    )
+    strength: float = _setting(
+        EVERYDAY,
+        1.0,
+        number(),
+        "NUMBER",
+        "A factor on the smoothing that minsurf chose: 2 smooths more, 0.5 less.",
+    )
+    noise: str | None = _one_of(
+        NOISE,
+        None,
+        "gaussian|poisson|impulse|auto",
+        "The kind of noise: poisson for photon counts, impulse for specks, auto to find out. "
+        "Default: gaussian, or auto with best.",
+        unset="default",
+    )
+    outliers: str | None = _one_of(
+        NOISE,
+        None,
+        "keep|repair",
+        "repair finds hot, dead and saturated pixels, and does not trust them. "
+        "Default: keep, or repair with best.",
+        unset="default",
+    )
+    floor: float | str | None = _setting(
+        NOISE,
+        None,
+        parsers.floor,
+        "NUMBER|auto|none",
+        "No restored value lies below this one, in the file's own values. "
+        "Default: auto with poisson, else none.",
+        unset="default",
+    )
+    prior: str | None = _one_of(
+        MODEL,
+        None,
+        "surface|patches",
+        "surface keeps edges; patches keeps texture too. Default: surface, or patches with best.",
+        unset="default",
+    )
+    volume: bool = _switch(VOLUMES, "Restore a Z stack in three dimensions. A 3-D blur implies it.")
+    spacing: tuple[float | None, float, float] | None = _setting(
+        VOLUMES,
+        None,
+        parsers.spacing,
+        "Z,Y,X",
+        "The size of a voxel, or Y,X of a pixel, in micrometres. Default: from the file.",
+        ALL,
+    )
+    z_weight: float | PerChannel[float | None] | None = _setting(
+        VOLUMES,
+        None,
+        number(),
+        "NUMBER|auto",
+        "How much a difference between planes counts, beside one between pixels. "
+        "Default: chosen with lambda, or from the spacing where lambda is given.",
+        channels=True,
+    )
+    photons: float | None = _setting(
+        SIMULATION,
+        None,
+        number(),
+        "PEAK",
+        "Simulate photon noise, with this many photons at white. Default: none.",
+        SIMULATING,
+        unset="none",
+    )
+    impulses: float | None = _setting(
+        SIMULATION,
+        None,
+        parsers.fraction,
+        "FRACTION",
+        "Turn this share of the pixels to salt and pepper. Default: none.",
+        SIMULATING,
+        unset="none",
     )
 
     def __post_init__(self) -> None:
-        if self.alpha == 0 and self.method in ("tmm", "fpm"):
+        if 0 in each(self.alpha) and self.method in ("tmm", "fpm"):
             raise SettingError(
                 f"method {self.method} needs alpha above 0: set alpha to 0.01, or use method pdm"
             )
+        if len(self._counts()) > 1:
+            raise SettingError(
+                "settings given as a | b differ in their count of values: "
+                "give each one value, or one for each channel"
+            )
+
+    @property
+    def channel_count(self) -> int:
+        """How many channels have values of their own; 1 where all share theirs."""
+        return max(self._counts(), default=1)
+
+    def sigma_of(self, channel: int, data_range: float) -> float | None:
+        """One channel's `sigma`, in grey levels."""
+        sigma = pick(self.sigma, channel)
+        return sigma.value * 255 / data_range if isinstance(sigma, Counts) else sigma
+
+    def with_defaults(self) -> "RunSettings":
+        """With the settings that `best` governs filled in. Baselines know no other data term."""
+        robust = self.best and self.method == "pdm"
+        return replace(
+            self,
+            noise=self.noise or ("auto" if robust else "gaussian"),
+            outliers=self.outliers or ("repair" if robust else "keep"),
+            prior=self.prior or ("patches" if self.best else "surface"),
+        )
+
+    def _counts(self) -> set[int]:
+        return {len(value.values) for value in vars(self).values() if isinstance(value, PerChannel)}
 
 
 @dataclass(frozen=True)
@@ -141,40 +310,63 @@ class JobSettings:
     """How a whole job is carried out. None of these can be swept."""
 
     reference: Path | None = _setting(
+        SIMULATION,
         None,
-        unless("none", parsers.path),
+        parsers.path,
         "PATH",
         "A clean image, or a folder paired by relative path and stem, to score against.",
         ("restore",),
+        unset="none",
+    )
+    save_psf: Path | None = _setting(
+        FILES,
+        None,
+        parsers.path,
+        "PATH",
+        "Where to write the PSF that blur auto finds for a lone output. Default: beside it.",
+        ("restore",),
+        unset="none",
     )
     jobs: int | None = _setting(
-        None, unless("auto", integer(least=1)), "COUNT", "Cores to use. Default: all.", ALL
+        RUNNING, None, integer(least=1), "COUNT", "Cores to use. Default: all.", ALL
     )
     max_memory: int | None = _setting(
+        RUNNING,
         None,
-        unless("auto", parsers.size),
+        parsers.size,
         "SIZE",
         "Memory for the whole process, such as 1GB. Default: from what is available.",
         ALL,
     )
     scheduler: str | None = _setting(
+        RUNNING,
         None,
-        unless("none", parsers.text),
+        parsers.text,
         "ADDRESS",
         "Run on the Dask cluster at this address. Default: on this machine.",
         ALL,
+        unset="none",
     )
     max_pixels: int = _setting(
-        4_000_000_000, integer(least=1), "COUNT", "Refuse a file with more pixels than this.", ALL
+        RUNNING,
+        4_000_000_000,
+        integer(least=1),
+        "COUNT",
+        "Refuse a file with more pixels than this.",
+        ALL,
     )
     max_runs: int = _setting(
-        10_000, integer(least=1), "COUNT", "Refuse a sweep with more runs than this.", ALL
+        RUNNING, 10_000, integer(least=1), "COUNT", "Refuse a sweep with more runs than this.", ALL
     )
-    history: bool = _switch("Record each iteration's energy and time, for the report.", SOLVING)
-    report: bool = _switch("Write report.html when the run ends.", SOLVING)
-    resume: bool = _switch("Redo only what is missing, or whose input or settings changed.")
-    overwrite: bool = _switch("Replace files that minsurf did not write. Never an input.")
-    quiet: bool = _switch("Print only warnings and errors.")
+    history: bool = _switch(
+        SOLVER, "Record each iteration's energy and time, for the report.", SOLVING
+    )
+    report: bool = _switch(EVERYDAY, "Write report.html when the run ends.", SOLVING)
+    resume: bool = _switch(
+        RUNNING, "Redo only what is missing, or whose input or settings changed."
+    )
+    overwrite: bool = _switch(FILES, "Replace files that minsurf did not write. Never an input.")
+    quiet: bool = _switch(RUNNING, "Print only warnings and errors.")
 
 
 @dataclass(frozen=True)
@@ -185,10 +377,12 @@ class Setting:
     attribute: str
     default: Any
     per_run: bool
+    section: str
     parser: Parser
     takes: str  # empty for a switch
     help: str
     commands: tuple[str, ...]
+    unset: str  # the word for None
 
     def described(self) -> str:
         """The help, which need not repeat a plain default."""

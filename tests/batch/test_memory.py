@@ -40,10 +40,10 @@ def test_threads_never_outnumber_cores():
 @pytest.mark.parametrize(("images", "threads"), [(1, 4), (2, 2), (5, 1)])
 def test_spare_cores_go_to_threads_within_an_image(bench, monkeypatch, images, threads):
     bench.pictures(images)
-    seen, restore = set(), work.restore_planes
+    seen, restore = set(), work.restore_images
     monkeypatch.setattr("minsurf_cli.system.machine.usable_cores", lambda: 4)
     monkeypatch.setattr(
-        work, "restore_planes", lambda *given: seen.add(given[4].threads) or restore(*given)
+        work, "restore_images", lambda *given: seen.add(given[3].threads) or restore(*given)
     )
     bench.restore()
     assert seen == {threads}

@@ -5,6 +5,7 @@ import pytest
 from scipy import ndimage
 from skimage import data
 
+from minsurf_cli.model.measured_psf import MeasuredPsf
 from minsurf_cli.model.observation import Observation
 from minsurf_cli.pipeline.resolve import resolve
 from minsurf_cli.resources import Resources
@@ -40,7 +41,8 @@ def tuned():
         missing = None if mask is None else mask[..., None]
         rasters = [plane if len(plane.shape) == 3 else plane[..., None] for plane in planes]
         observations = [Observation(r, 255, missing, r.shape[2] == 3) for r in rasters]
-        spec = resolve(observations, RunSettings(**settings), kernel, Resources(threads))
+        blur = None if kernel is None else MeasuredPsf(kernel)
+        spec, _ = resolve(observations, RunSettings(blur=blur, **settings), Resources(threads))
         return SimpleNamespace(lam=spec.model.lam, alpha=spec.model.alpha, sigma=spec.sigma)
 
     return run

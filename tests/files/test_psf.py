@@ -7,9 +7,13 @@ import tifffile
 from PIL import Image
 
 from minsurf_cli.errors import SettingError
-from minsurf_cli.files.psf import load_kernel
+from minsurf_cli.files.psf import read_psf
 from minsurf_cli.model.psf import MAX_SIDE
-from minsurf_cli.settings.blur import parse_blur
+
+
+def load_kernel(path):
+    return read_psf(path).weights
+
 
 WEIGHTS = np.array([[0, 10, 25], [5, 40, 20]])
 
@@ -44,10 +48,6 @@ def test_arrays_and_images_are_normalised_and_not_flipped(tmp_path, name, save):
     np.testing.assert_allclose(load_kernel(tmp_path / name), WEIGHTS / 100)
 
 
-def test_a_formula_needs_no_file():
-    np.testing.assert_allclose(load_kernel(parse_blur("motion(3,0)")), [[1 / 3] * 3])
-
-
 @pytest.mark.parametrize(
     ("name", "content", "words"),
     [
@@ -72,10 +72,33 @@ def test_a_bad_file_is_named_with_its_cause(tmp_path, name, content, words):
     assert name in str(caught.value)
 
 
-def test_a_stack_is_refused(tmp_path):
-    tifffile.imwrite(tmp_path / "k.tif", np.ones((2, 5, 5), "u1"), photometric="minisblack")
-    with pytest.raises(SettingError, match="2 planes"):
-        load_kernel(tmp_path / "k.tif")
+def test_a_stack_is_one_psf_and_channels_are_refused(tmp_path):
+    stack, options = np.ones((2, 5, 5), "u1"), {"imagej": True, "resolution": (10, 10)}
+    metadata = {"axes": "ZYX", "spacing": 0.3, "unit": "um"}
+    tifffile.imwrite(tmp_path / "z.tif", stack, metadata=metadata, **options)
+    psf = read_psf(tmp_path / "z.tif")
+    assert psf.weights.shape == (2, 5, 5) and psf.spacing == pytest.approx((0.3, 0.1, 0.1))
+    tifffile.imwrite(tmp_path / "c.tif", stack, metadata={"axes": "CYX"}, **options)
+    with pytest.raises(SettingError, match="not one Z stack"):
+        read_psf(tmp_path / "c.tif")
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("0,1,2\n1,2,1\n2,4,2\n1,2,1\n", "first row counts 0, 1, 2"),
+        ("1,1,2,1\n2,2,4,2\n3,1,2,1\n", "first column counts 1, 2, 3"),
+        ("1,2,\n2,4,\n1,2,\n", "empty last column"),
+    ],
+)
+def test_a_table_that_may_be_misread_is_doubted(tmp_path, content, words):
+    (tmp_path / "k.csv").write_text(content)
+    assert words in read_psf(tmp_path / "k.csv").doubts[0]
+
+
+def test_a_psf_in_colour_is_doubted(tmp_path):
+    Image.fromarray(np.full((3, 3, 3), [9, 5, 1], "u1")).save(tmp_path / "k.png")
+    assert "averaged" in read_psf(tmp_path / "k.png").doubts[0]
 
 
 def test_a_pickle_is_never_run(tmp_path):

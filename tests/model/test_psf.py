@@ -38,15 +38,10 @@ def test_motion_runs_anticlockwise_from_horizontal():
         (np.zeros((3, 3)), "is empty"),
         ([[1, -1]], "is empty"),
         ([[1, np.nan]], "NaN"),
-        (np.ones((2, 2, 2)), "2-D"),
+        (np.ones((2, 2, 2, 2)), "2-D"),
         (np.ones((1, 5000)), "limit"),
     ],
 )
 def test_a_useless_psf_is_refused(weights, words):
     with pytest.raises(SettingError, match=words):
         psf.normalise(weights)
-
-
-def test_only_a_psf_far_from_its_centre_is_warned_of():
-    assert psf.off_centre_warning(psf.gaussian(4, 1)) is None
-    assert "will shift" in psf.off_centre_warning(np.pad(psf.gaussian(3, 1), (0, 12)))

@@ -6,9 +6,10 @@ from scipy import ndimage
 
 from minsurf_cli.errors import InputError
 from minsurf_cli.model import holes
+from minsurf_cli.model.measured_psf import MeasuredPsf
 from minsurf_cli.model.observation import Observation
 from minsurf_cli.model.psf import gaussian, motion
-from minsurf_cli.pipeline.image import restore_image, stages_of
+from minsurf_cli.pipeline.image import plan_image, restore_tiles, stages_of, write_image
 from minsurf_cli.pipeline.resolve import resolve
 from minsurf_cli.pipeline.tiles import memory_needed, plan_tiles
 from minsurf_cli.resources import Resources
@@ -35,9 +36,15 @@ def scene(photo):
         missing[25:45, np.arange(680) % 34 < 16] = True  # holes, on and off the seams
         pixels = clean + rng.normal(0, 2 / lam**0.7, clean.shape)
         seen = Observation(pixels, 255, missing if masked else None, rgb=channels == 3)
-        return seen, resolve([seen], RunSettings(lam=lam, **settings), kernel, Resources())
+        blur = None if kernel is None else MeasuredPsf(kernel)
+        return seen, resolve([seen], RunSettings(lam=lam, blur=blur, **settings), Resources())[0]
 
     return make
+
+
+def restore_image(seen, spec, out, resources):
+    plan = plan_image(seen, spec, resources.memory)
+    return write_image(plan, restore_tiles([plan], spec, resources), out)
 
 
 def restored(seen, spec, memory=None):
@@ -86,7 +93,7 @@ def test_a_few_bright_pixels_do_not_break_the_memory_limit():
     image = np.random.default_rng(0).normal(100, 10, (900, 900, 1)).astype(np.float32)
     image[::300, ::300] = 20_000  # These need float64.
     seen, out = Observation(image, 255), np.empty_like(image)
-    spec = resolve([seen], RunSettings(lam=0.1, max_iter=2), None, Resources())
+    spec = resolve([seen], RunSettings(lam=0.1, max_iter=2), Resources())[0]
     limit = memory_needed(image.shape, stages_of(spec), False, False)[0]
     tracemalloc.start()
     outcome = restore_image(seen, spec, out, Resources(memory=limit))

@@ -1,5 +1,6 @@
 """One row's cells, from what happened to each of a file's planes."""
 
+import math
 from collections.abc import Sequence
 from operator import attrgetter
 from typing import Any
@@ -8,14 +9,18 @@ from minsurf_cli.batch.task import Row
 from minsurf_cli.evaluation.metrics import Scores, pool
 from minsurf_cli.pipeline.outcome import Outcome
 from minsurf_cli.pipeline.run import Restoration
+from minsurf_cli.settings.schema import RunSettings
 
 _RESOLVED = {
     "lambda": "model.lam",
     "alpha": "model.alpha",
-    "sigma": "sigma",
     "backend": "solver.backend",
     "accuracy": "solver.accuracy",
     "dt": "solver.dt",
+    "noise": "model.term.name",
+    "prior": "prior",
+    "strength": "strength",
+    "z_weight": "z_weight",
 }
 _DECIMALS = {"snr": 4, "psnr": 4, "ssim": 6}
 
@@ -28,14 +33,21 @@ def joined(values: Sequence[Any]) -> Any:
     return " | ".join("" if value is None else str(value) for value in plain)
 
 
-def restoration(done: Restoration) -> Row:
+def degradation(settings: RunSettings, data_ranges: Sequence[float]) -> Row:
+    """The noise that was added."""
+    channels = range(settings.channel_count)
+    return _levels([settings.sigma_of(c, data_ranges[0]) for c in channels], data_ranges)
+
+
+def restoration(done: Restoration, data_ranges: Sequence[float]) -> Row:
     """The values used and the ending. None is rounded, so passing them back repeats the result."""
     used = {name: joined(list(map(attrgetter(at), done.specs))) for name, at in _RESOLVED.items()}
+    used |= _levels([spec.sigma for spec in done.specs], data_ranges)
     return used | {
         "time_s": round(done.seconds, 6),
         "iterations": int(done.outcome.iterations),
         "converged": done.outcome.converged,
-        "energy": done.outcome.energy,
+        "energy": None if math.isnan(done.outcome.energy) else done.outcome.energy,
         "error_bound": done.outcome.error_bound,
     }
 
@@ -56,6 +68,16 @@ def history(plane: Outcome) -> list[Any]:
         [int(iteration), round(float(seconds), 6), _plain(energy), _plain(bound)]
         for iteration, seconds, energy, bound in plane.history
     ]
+
+
+def _levels(sigmas: Sequence[float | None], data_ranges: Sequence[float]) -> Row:
+    """The noise in grey levels and in the file's own values, and the scale between the two."""
+    ranges = list(dict.fromkeys(data_ranges))
+    scales = ranges if len(ranges) == len(sigmas) else ranges[:1] * len(sigmas)
+    counts = [
+        s and float(f"{s * white / 255:.4g}") for s, white in zip(sigmas, scales, strict=True)
+    ]
+    return {"sigma": joined(sigmas), "sigma_counts": joined(counts), "data_range": joined(ranges)}
 
 
 def _plain(value: Any) -> Any:

@@ -7,11 +7,13 @@ is tiled, and the bytes of a result must be the same at any `--jobs`.
 import math
 from dataclasses import dataclass
 
-from minsurf_cli.arrays import Array
+from minsurf_cli.arrays import Shape
 from minsurf_cli.batch.execute.host import BASE_MEMORY, megabytes
+from minsurf_cli.batch.execute.scene import settings_of
 from minsurf_cli.batch.task import Task
 from minsurf_cli.errors import InputError
 from minsurf_cli.files.images import inspect_image
+from minsurf_cli.pipeline.blur import spacing_of, wants_volume
 from minsurf_cli.pipeline.image import stages_of
 from minsurf_cli.pipeline.resolve import outline
 from minsurf_cli.pipeline.tiles import memory_needed
@@ -26,9 +28,9 @@ class Footprint:
     spooled: bool  # whether the rasters are kept on disk
 
 
-def fit(task: Task, kernel: Array | None, allowance: int) -> Footprint:
+def fit(task: Task, allowance: int) -> Footprint:
     """All in memory if that fits; else tiled, with the rasters on disk if they would crowd it."""
-    settings = task.settings
+    settings = settings_of(task)
     image = inspect_image(task.sources["image"], task.max_pixels, settings.format, settings.dtype)
     headers = [image] + [
         inspect_image(task.sources[role], task.max_pixels)
@@ -37,17 +39,26 @@ def fit(task: Task, kernel: Array | None, allowance: int) -> Footprint:
     ]
     # Floats may hold NaN, which counts as missing.
     masked = "mask" in task.sources or image.dtype.kind == "f"
-    spec = outline(settings, kernel)
-    stages, periodic = stages_of(spec), spec.model.periodic
-    needs = [memory_needed(shape, stages, periodic, masked) for shape in set(image.shapes)]
+    shapes: list[Shape] = list(image.shapes)
+    if wants_volume(settings, has_z=image.spacing[0] is not None):
+        shapes = [(n, *shape)[n == 1 :] for n, shape in zip(image.depths, shapes, strict=True)]
+    spacing = spacing_of(settings, image.spacing)
+    needs = [
+        memory_needed(shape, stages_of(spec), spec.model.periodic, masked)
+        for shape in set(shapes)
+        for channel in range(settings.channel_count)
+        for spec in [outline(settings, channel, len(shape) - 1, spacing)]
+    ]
     untiled, least = max(need[0] for need in needs), max(need[1] for need in needs)
     # Values far above white are solved in float64, and a header does not say if there are any.
     most = untiled * (2 if image.dtype.itemsize > 2 or settings.data_range else 1)
 
-    sizes = [math.prod(shape) * _FLOAT_BYTES for shape in image.shapes]
-    degraded = sum(sizes) if task.command != "restore" else 0
-    scored = max(sizes) if task.command == "evaluate" or "reference" in task.sources else 0
-    in_memory = sum(header.bytes_in_memory for header in headers) + degraded + scored
+    every_plane = sum(map(math.prod, image.shapes)) * _FLOAT_BYTES
+    # Channels with their own settings are restored apart, and then joined.
+    copies = (task.command != "restore") + (settings.channel_count > 1)
+    is_scored = task.command == "evaluate" or "reference" in task.sources
+    floats = copies * every_plane + is_scored * max(map(math.prod, shapes)) * _FLOAT_BYTES
+    in_memory = sum(header.bytes_in_memory for header in headers) + floats
     spooled = max(header.bytes_spooled for header in headers)
 
     # In order of speed. Tiles in memory are worth it only if they get half of it.

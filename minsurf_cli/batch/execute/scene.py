@@ -1,146 +1,200 @@
-"""One file made ready for the solver: each plane as observed, and as it should be if known."""
+"""One file made ready for the pipeline: its planes or volumes, observed and, if known, clean."""
 
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from minsurf_cli.arrays import Array, Canvas, Raster, Window
+from minsurf_cli.batch.execute.missing import joined_masks, without_no_data
 from minsurf_cli.batch.fingerprint import fingerprint
 from minsurf_cli.batch.task import Task
 from minsurf_cli.errors import InputError
 from minsurf_cli.estimate.data_range import infer_data_range
 from minsurf_cli.evaluation.degrade import degrade, stretched
-from minsurf_cli.files.images import Image, Plane, read_image
-from minsurf_cli.files.psf import load_kernel
+from minsurf_cli.files.images import Plane, read_image, read_mask
+from minsurf_cli.files.psf import read_psf
 from minsurf_cli.files.spool import Allocator
+from minsurf_cli.model.measured_psf import MeasuredPsf
 from minsurf_cli.model.observation import Observation
+from minsurf_cli.model.stack import Stack
+from minsurf_cli.pipeline import channels
+from minsurf_cli.pipeline.blur import known_psf, spacing_of, wants_volume
+from minsurf_cli.pipeline.masks import check_masks
 from minsurf_cli.resources import Resources
-from minsurf_cli.settings.blur import BlurFormula
+from minsurf_cli.settings.blur import psf_files
+from minsurf_cli.settings.channels import map_each, pick
+from minsurf_cli.settings.schema import RunSettings
 
 FLOAT = np.dtype(np.float32)
 
 
-@dataclass(frozen=True)
-class Clean:
-    pixels: Raster
-    data_range: float
-
-
 class Scene:
+    """A task's file. An image of it is one plane or, where Z is an axis of the model, one stack."""
+
     def __init__(self, task: Task, allocate: Allocator, resources: Resources) -> None:
         self._task, self._allocate, self._resources = task, allocate, resources
-        self.kernel = kernel_of(task)
-        self.image = self._read("image")
-        self.data_ranges = _data_ranges(self.image.planes, task.settings.data_range)
-        self._missing = self._masks()
-        self.clean = self._clean_planes()
+        self.settings = settings_of(task)
+        self.file = read_image(task.sources["image"], task.max_pixels, allocate)
+        self.notes = list(self.file.notes)
+        self.data_ranges = _data_ranges(self.file.planes, self.settings.data_range)  # by plane
+        self.layout = self._layout()  # for each image, the indices of its planes
+        self._stored = self._images(self.file.planes, self.data_ranges, self._masks())
+        self.clean = self._clean_images()  # empty where there is nothing to score against
 
     def observe(self, index: int) -> Observation:
-        """The plane as `restore` is given it, or as the other commands degrade it."""
-        plane, data_range = self.image.planes[index], self.data_ranges[index]
-        missing, pixels = self._missing[index], plane.pixels
-        if self._task.command != "restore":
-            pixels = degraded = self._allocate(pixels.shape, FLOAT)
-            degrade(
-                self.clean[index].pixels,
-                degraded if missing is None else _Blanked(degraded, missing),
-                data_range,
-                self.kernel,
-                self._task.settings,
-                f"{self._task.image}:{index}",
-                self._resources,
-            )
-        return Observation(pixels, data_range, missing, plane.rgb, plane.group)
+        """The image as `restore` is given it, or as the other commands degrade it."""
+        if self._task.command == "restore":
+            return self._stored[index]
+        clean, name = self.clean[index], f"{self._task.image}:{self.layout[index][0]}"
+        if not channels.must_split(self.clean, self.settings):
+            return self._degraded(clean, name)
+        greys = [self._degraded(grey, f"{name}:{grey.group}") for grey in channels.split(clean)]
+        pixels = self.allocate(clean.pixels.shape, FLOAT)
+        channels.join([grey.pixels for grey in greys], pixels)
+        return replace(clean, pixels=pixels)
 
-    def _read(self, role: str) -> Image:
-        return read_image(self._task.sources[role], self._task.max_pixels, self._allocate)
+    def allocate(self, shape: tuple[int, ...], dtype: np.dtype) -> Any:
+        """Room for a plane or a volume, in memory or on disk."""
+        if len(shape) == 3:
+            return self._allocate(shape, dtype)
+        return Stack([self._allocate(shape[1:], dtype) for _ in range(shape[0])])
 
-    def _masks(self) -> list[Raster | None]:
-        if "mask" not in self._task.sources:
-            return [None] * len(self.image.planes)
-        masks = self._read("mask").planes
-        masks = masks * len(self.image.planes) if len(masks) == 1 else masks
-        self._check_fit("mask", masks, axes=2)
-        return [_AnyChannel(mask.pixels) for mask in masks]
+    def gather(self, by_plane: Sequence[Any], index: int) -> Any:
+        """Of a raster or a canvas for each plane, the one for a whole image."""
+        parts = [by_plane[plane] for plane in self.layout[index]]
+        return parts[0] if len(parts) == 1 or parts[0] is None else Stack(parts)
 
-    def _clean_planes(self) -> list[Clean]:
-        """Empty where there is nothing to score against."""
-        planes = list(zip(self.image.planes, self.data_ranges, strict=True))
-        if self._task.command != "restore":
-            stretch = self._task.settings.stretch
-            return [
-                Clean(stretched(plane.pixels, white) if stretch else plane.pixels, white)
-                for plane, white in planes
-            ]
-        if "reference" not in self._task.sources:
-            return []
-        references = self._read("reference").planes
-        self._check_fit("reference", references, axes=3)
-        own_ranges = _data_ranges(references, None)
-        # A reference of the image's own type is on its scale, given or inferred.
+    def _layout(self) -> list[list[int]]:
+        planes = self.file.planes
+        has_z = any(plane.has_z for plane in planes)
+        if not wants_volume(self.settings, has_z):
+            if has_z and self._task.command != "degrade":
+                self.notes.append("this Z stack was restored plane by plane: --volume does better")
+            return [[index] for index in range(len(planes))]
+        volumes = defaultdict(list)
+        for index, plane in enumerate(planes):
+            volumes[plane.volume].append(index)
+        if len(volumes) == len(planes):
+            self.notes.append("it has no Z axis, so --volume has no effect")
+        return list(volumes.values())
+
+    def _images(
+        self, planes: list[Plane], data_ranges: list[float], masks: Sequence[Raster | None]
+    ) -> list[Observation]:
+        pixels = [without_no_data(plane) for plane in planes]
+        missing = [joined_masks(*pair) for pair in zip(planes, masks, strict=True)]
         return [
-            Clean(clean.pixels, white if clean.full_scale == plane.full_scale else own)
-            for clean, own, (plane, white) in zip(references, own_ranges, planes, strict=True)
+            Observation(
+                self.gather(pixels, index),
+                data_ranges[first],
+                self.gather(missing, index),
+                planes[first].rgb,
+                self.file.planes[first].group,
+                spacing_of(self.settings, planes[first].spacing),
+            )
+            for index, (first, *_) in enumerate(self.layout)
         ]
 
-    def _check_fit(self, role: str, others: list[Plane], axes: int) -> None:
-        def shapes(planes: list[Plane]) -> list[tuple[int, ...]]:
-            return [plane.pixels.shape[:axes] for plane in planes]
+    def _masks(self) -> Sequence[Raster | None]:
+        if "mask" not in self._task.sources:
+            return [None] * len(self.file.planes)
+        masks = read_mask(self._task.sources["mask"], self._task.max_pixels, self._allocate)
+        by_plane = masks * len(self.file.planes) if len(masks) == 1 else masks
+        self._check_fit("mask", by_plane, axes=2)
+        self.notes += check_masks(masks)
+        return by_plane
 
-        if shapes(others) != shapes(self.image.planes):
+    def _clean_images(self) -> list[Observation]:
+        if self._task.command != "restore":
+            if not self.settings.stretch:
+                return self._stored
+            return [replace(x, pixels=stretched(x.pixels, x.data_range)) for x in self._stored]
+        if "reference" not in self._task.sources:
+            return []
+        path = self._task.sources["reference"]
+        references = read_image(path, self._task.max_pixels, self._allocate).planes
+        self._check_fit("reference", [plane.pixels for plane in references], axes=3)
+        # A reference of the image's own type is on its scale, given or inferred.
+        ranges = [
+            white if clean.full_scale == plane.full_scale else own
+            for clean, own, plane, white in zip(
+                references,
+                _data_ranges(references, None),
+                self.file.planes,
+                self.data_ranges,
+                strict=True,
+            )
+        ]
+        return self._images(references, ranges, [None] * len(references))
+
+    def _degraded(self, clean: Observation, name: str) -> Observation:
+        settings, pixels = self.settings, self.allocate(clean.pixels.shape, FLOAT)
+        psf, notes = known_psf(pick(settings.blur, clean.group), len(clean.shape), clean.spacing)
+        self.notes += notes
+        degrade(
+            clean.pixels,
+            pixels if clean.missing is None else _Blanked(pixels, clean.missing),
+            clean.data_range,
+            psf,
+            replace(settings, sigma=settings.sigma_of(clean.group, clean.data_range) or 0.0),
+            name,
+            self._resources,
+        )
+        return replace(clean, pixels=pixels)
+
+    def _check_fit(self, role: str, others: Sequence[Raster], axes: int) -> None:
+        own = [plane.pixels for plane in self.file.planes]
+        if [x.shape[:axes] for x in others] != [x.shape[:axes] for x in own]:
             raise InputError(
                 f"the {role} {self._task.sources[role]} is {_describe(others)}, and the image "
-                f"is {_describe(self.image.planes)}: give a {role} that matches"
+                f"is {_describe(own)}: give a {role} that matches"
             )
 
 
-def kernel_of(task: Task) -> Array | None:
-    if psf := task.sources.get("psf"):
-        return _kernel(psf, fingerprint(psf)["sha256"])
-    return _kernel(task.settings.blur, "") if task.settings.blur else None
+def settings_of(task: Task) -> RunSettings:
+    """The task's settings, with each PSF file read."""
+    files = psf_files(task.settings.blur)
+    found = {file: task.sources[f"psf{number or ''}"] for number, file in enumerate(files)}
+
+    def load(blur: Any) -> Any:
+        return _psf(found[blur], fingerprint(found[blur])["sha256"]) if blur in found else blur
+
+    return replace(task.settings, blur=map_each(load, task.settings.blur))
 
 
-@lru_cache(maxsize=2)
-def _kernel(blur: BlurFormula | Path, sha256: str) -> Array:
+@lru_cache(maxsize=4)
+def _psf(path: Path, sha256: str) -> MeasuredPsf:
     """The digest is in the key because a cluster's worker outlives a change to the file."""
-    return load_kernel(blur)
+    return read_psf(path)
 
 
 def _data_ranges(planes: list[Plane], given: float | None) -> list[float]:
     """Planes of one type share an inferred range, so that one number in the table repeats it."""
     if given:
         return [given] * len(planes)
-    unknown = [plane.pixels for plane in planes if plane.full_scale is None]
-    inferred = {
-        dtype: infer_data_range([pixels for pixels in unknown if pixels.dtype == dtype])
-        for dtype in {pixels.dtype for pixels in unknown}
-    }
+    unknown = defaultdict(list)
+    for plane in planes:
+        if plane.full_scale is None:
+            unknown[plane.pixels.dtype].append(without_no_data(plane))
+    inferred = {dtype: infer_data_range(rasters) for dtype, rasters in unknown.items()}
     return [plane.full_scale or inferred[plane.pixels.dtype] for plane in planes]
 
 
-def _describe(planes: list[Plane]) -> str:
-    height, width, channels = planes[0].pixels.shape
+def _describe(planes: Sequence[Raster]) -> str:
+    height, width, count = planes[0].shape
     stack = f" in {len(planes)} planes" if len(planes) > 1 else ""
-    return f"{width}×{height} with {channels} channel{'s' * (channels > 1)}{stack}"
-
-
-class _AnyChannel:
-    """A mask of any number of channels, seen as one."""
-
-    dtype = np.dtype(bool)
-
-    def __init__(self, mask: Raster) -> None:
-        self._mask = mask
-        self.shape = (*mask.shape[:2], 1)
-
-    def __getitem__(self, window: Window, /) -> Array:
-        return np.asarray((self._mask[window] != 0).any(axis=2, keepdims=True))
+    return f"{width}×{height} with {count} channel{'s' * (count > 1)}{stack}"
 
 
 @dataclass(frozen=True)
 class _Blanked:
+    """A canvas that takes 0 for each missing pixel."""
+
     canvas: Canvas
     missing: Raster
 

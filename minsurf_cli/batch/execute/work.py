@@ -1,14 +1,14 @@
 """The one task function, for threads and clusters alike: read, restore, score, write."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from minsurf_cli.arrays import Array, Canvas, Raster, Window
 from minsurf_cli.batch.execute import cells
 from minsurf_cli.batch.execute.host import Host
 from minsurf_cli.batch.execute.memory import fit
-from minsurf_cli.batch.execute.scene import FLOAT, Scene, kernel_of
+from minsurf_cli.batch.execute.scene import FLOAT, Scene
 from minsurf_cli.batch.fingerprint import digest, fingerprint
 from minsurf_cli.batch.names import staged_path
 from minsurf_cli.batch.task import Row, Task, TaskResult
@@ -16,15 +16,16 @@ from minsurf_cli.errors import Cancelled, MinsurfError
 from minsurf_cli.evaluation.metrics import Scores, score
 from minsurf_cli.files.images import start_output
 from minsurf_cli.files.spool import Allocator, Spool, in_memory
-from minsurf_cli.pipeline.run import restore_planes
+from minsurf_cli.model.observation import Observation
+from minsurf_cli.pipeline.run import Restoration, restore_images
 from minsurf_cli.resources import Resources
-from minsurf_cli.spans import strips
+from minsurf_cli.spans import bands
 
 
 def run_task(task: Task, threads: int, host: Host) -> TaskResult:
     """Whatever goes wrong with one image fails its own row and no other."""
     try:
-        footprint = fit(task, kernel_of(task), host.allowance)
+        footprint = fit(task, host.allowance)
         with host.admit(footprint.total, threads) as granted:
             resources = Resources(threads=granted, memory=footprint.working, cancel=host.cancel)
             allocate = Spool(host.spool) if footprint.spooled else in_memory
@@ -57,57 +58,59 @@ def _produce(task: Task, host: Host, allocate: Allocator, resources: Resources) 
         staged.unlink(missing_ok=True)
         raise
     black, white = work.output.levels(work.scene.data_ranges[0])
-    return TaskResult(row, staged, sha256, sources, work.history, white, black)
+    return TaskResult(row, staged, sha256, sources, work.history, white, black, work.psfs)
 
 
 class _Work:
     """One file on its way from its scene to its output and its row."""
 
     def __init__(self, task: Task, allocate: Allocator, resources: Resources) -> None:
-        self._task, self._allocate, self._resources = task, allocate, resources
+        self._task, self._resources = task, resources
         self.scene = scene = Scene(task, allocate, resources)
         self.output = start_output(
-            scene.image, task.settings.format, task.settings.dtype, scene.data_ranges, allocate
+            scene.file, task.settings.format, task.settings.dtype, scene.data_ranges, allocate
         )
         self.history: list | None = None
+        self.psfs: tuple[Array | None, ...] = ()  # those that were estimated
         self._after: list[Scores] = []
 
     def run(self) -> Row:
         task, scene = self._task, self.scene
-        planes = [scene.observe(index) for index in range(len(scene.image.planes))]
-        before = [self._score(index, planes[index].pixels) for index in range(len(scene.clean))]
-        row = task.row() | {
-            "output": task.output,
-            "sigma": cells.joined([task.settings.sigma]),
-            "data_range": cells.joined(list(dict.fromkeys(scene.data_ranges))),
-            **cells.scores(before, "_input"),
-        }
-        notes: list[str] = []
+        images = [scene.observe(index) for index in range(len(scene.layout))]
+        before = [self._score(index, images[index].pixels) for index in range(len(scene.clean))]
+        row = task.row() | {"output": task.output} | cells.scores(before, "_input")
+        notes: Sequence[str] = ()
         if task.command == "degrade":
-            for plane, canvas in zip(planes, self.output.canvases, strict=True):
-                _copy(plane.pixels, canvas)
+            row |= cells.degradation(scene.settings, scene.data_ranges)
+            for index, image in enumerate(images):
+                _copy(image.pixels, scene.gather(self.output.canvases, index))
         else:
-            done = restore_planes(
-                planes, task.settings, scene.kernel, self._canvas, self._resources, task.history
-            )
-            self.history = cells.history(done.outcome) if task.history else None
-            row |= cells.restoration(done) | cells.scores(self._after, "")
-            notes += done.outcome.notes
-            if not row["converged"]:
-                notes.append(
-                    f"stopped at {row['iterations']} iterations without converging: raise max_iter"
-                )
-        notes = [*task.notes, *scene.image.notes, *self.output.notes, *notes]
+            done = self._restore(images)
+            row |= cells.restoration(done, scene.data_ranges) | cells.scores(self._after, "")
+            notes = done.notes
+        notes = [*task.notes, *scene.notes, *self.output.notes, *notes]
         return row | {"status": "ok", "message": "; ".join(dict.fromkeys(notes))}
+
+    def _restore(self, images: list[Observation]) -> Restoration:
+        settings, history = self.scene.settings, self._task.history
+        if settings.photons or settings.impulses:  # `sigma` is then only a part of the noise.
+            settings = replace(settings, sigma=None)
+        done = restore_images(
+            images, settings, self._canvas, self._resources, history, self.scene.allocate
+        )
+        self.history = cells.history(done.outcome) if history else None
+        if any(spec.is_blind for spec in done.specs):
+            self.psfs = tuple(spec.model.psf if spec.is_blind else None for spec in done.specs)
+        return done
 
     @contextmanager
     def _canvas(self, index: int) -> Iterator[Canvas]:
-        """A plane's canvas. Where there is a clean image, the result is scored before rounding."""
-        canvas = self.output.canvases[index]
+        """An image's canvas. Where there is a clean one, the result is scored before rounding."""
+        canvas = self.scene.gather(self.output.canvases, index)
         if not self.scene.clean:
             yield canvas
             return
-        exact = self._allocate(self.scene.image.planes[index].pixels.shape, FLOAT)
+        exact = self.scene.allocate(self.scene.clean[index].pixels.shape, FLOAT)
         yield _Both(canvas, exact)
         self._after.append(self._score(index, exact))
 
@@ -117,7 +120,7 @@ class _Work:
             clean.pixels,
             clean.data_range,
             pixels,
-            self.scene.data_ranges[index],
+            self.scene.data_ranges[self.scene.layout[index][0]],
             settings.ssim_range,
             self._resources,
             settings.backend,
@@ -135,6 +138,5 @@ class _Both:
 
 
 def _copy(raster: Raster, canvas: Canvas) -> None:
-    for rows in strips(raster.shape):
-        window = rows, slice(0, raster.shape[1])
+    for window in bands(raster.shape):
         canvas[window] = raster[window]

@@ -10,6 +10,7 @@ from minsurf_cli.batch.names import STATE_FOLDER
 from minsurf_cli.batch.plan.listing import Listing
 from minsurf_cli.batch.plan.walk import Source
 from minsurf_cli.errors import SettingError
+from minsurf_cli.settings.blur import psf_files
 from minsurf_cli.system.filesystem import identity_keys, real_path, same_file
 
 
@@ -54,7 +55,7 @@ class Inputs:
     def _paths(self) -> Iterator[Path]:
         for listing in (self.images, *self._partners.values()):
             yield from (path for _, path in listing)
-        yield from (run.blur for run in self._job.sweep.settings if isinstance(run.blur, Path))
+        yield from (path for run in self._job.sweep.settings for path in psf_files(run.blur))
         if self._job.config_path:
             yield self._job.config_path
 

@@ -16,6 +16,7 @@ from minsurf_cli.batch.plan.sweep import Run
 from minsurf_cli.batch.task import Task
 from minsurf_cli.errors import InputError, MinsurfError, SettingError
 from minsurf_cli.files.images import output_suffix
+from minsurf_cli.settings.blur import psf_files
 from minsurf_cli.system.filesystem import fold
 
 NOT_IMAGES = "not images"
@@ -100,7 +101,7 @@ class Plan:
     def _with_partners(self, task: Task) -> Task:
         blur, mask, reference = task.settings.blur, task.settings.mask, self._job.options.reference
         sources = {
-            "psf": blur.absolute() if isinstance(blur, Path) else None,
+            **{f"psf{n or ''}": path.absolute() for n, path in enumerate(psf_files(blur))},
             "mask": mask and self._inputs.partner(mask, task.image),
             "reference": reference and self._inputs.partner(reference, task.image),
         }

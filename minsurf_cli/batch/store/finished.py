@@ -37,8 +37,8 @@ class FinishedRun:
         task = _task(entry, {role: Path(source["path"]) for role, source in sources.items()})
         scene = Scene(task, in_memory, Resources())
         # The output of `degrade` is the degraded picture, so it is shown beside the clean one.
-        pixels = scene.clean[0].pixels if task.command == "degrade" else scene.observe(0).pixels
-        return _on_grey_scale(pixels, scene.data_ranges[0])
+        image = scene.clean[0] if task.command == "degrade" else scene.observe(0)
+        return _on_grey_scale(image.planes()[0].pixels, scene.data_ranges[0])
 
     def restored(self, row: Mapping[str, str]) -> Array:
         entry = self._entry(row)

@@ -24,7 +24,7 @@ def read_mask(path: Path, max_pixels: int, allocate: Allocator = in_memory) -> l
     image = read_image(path, max_pixels, allocate)
     masks: list[Raster] = []
     for plane in image.planes:
-        windows = [(rows, slice(None)) for rows in strips(plane.pixels.shape)]
+        windows: list[Window] = [(rows, slice(None)) for rows in strips(plane.pixels.shape)]
         marked = _marks(plane, windows, image.dataset.lossy)
         mask = allocate((*plane.pixels.shape[:2], 1), np.dtype(bool))
         for window in windows:

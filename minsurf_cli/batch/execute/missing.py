@@ -1,0 +1,37 @@
+"""The pixels that a file itself marks as not measured."""
+
+import numpy as np
+
+from minsurf_cli.arrays import Array, Raster, View, Window
+from minsurf_cli.files.images import Plane
+
+
+def without_no_data(plane: Plane) -> Raster:
+    """The plane's pixels, with NaN for no data, which every estimate and metric leaves out."""
+    if plane.no_data is None or np.isnan(plane.no_data):
+        return plane.pixels
+    dtype = np.result_type(plane.pixels.dtype, np.float32)
+
+    def read(window: Window) -> Array:
+        values = plane.pixels[window]
+        return np.where(_is_no_data(values, plane), np.nan, values.astype(dtype))
+
+    return View(plane.pixels.shape, dtype, read)
+
+
+def joined_masks(plane: Plane, mask: Raster | None) -> Raster | None:
+    """The pixels that are missing by the user's mask or by the file's own mark."""
+    if plane.no_data is None:
+        return mask
+
+    def read(window: Window) -> Array:
+        marked = _is_no_data(plane.pixels[window], plane)
+        return marked if mask is None else marked | mask[window]
+
+    return View((*plane.pixels.shape[:2], 1), np.dtype(bool), read)
+
+
+def _is_no_data(values: Array, plane: Plane) -> Array:
+    """Every channel must hold the mark, since one alone may hold it by chance."""
+    marked = (values == plane.no_data) | np.isnan(values)
+    return np.asarray(marked.all(axis=-1, keepdims=True))

@@ -1,0 +1,110 @@
+"""A PSF that the user supplies: the usual faults of one, and its resampling to other pixels."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from minsurf_cli.arrays import Array, Spacing
+from minsurf_cli.model.psf import check_size, normalise, profiles
+
+_AXIS_NAMES = ("planes", "rows", "columns")
+_BEADS = "`minsurf psf` makes a clean PSF from an image of beads"
+_MOST_PEDESTAL = 0.1  # of the total weight
+_SAME_SPACING = 0.03  # relative
+
+
+@dataclass(frozen=True, eq=False)
+class MeasuredPsf:
+    """Weights that sum to 1, with the spacing that they were measured at and any doubts of them."""
+
+    weights: Array
+    spacing: Spacing = (None, None, None)
+    doubts: tuple[str, ...] = ()
+
+    @classmethod
+    def of(
+        cls, values: ArrayLike, name: str, spacing: Spacing = (None, None, None), *doubts: str
+    ) -> "MeasuredPsf":
+        weights = normalise(values, name)
+        fault = _corner_origin(weights) or _pedestal(weights, values) or _off_centre(weights)
+        return cls(weights, spacing, doubts + ((f"{name} {fault}",) if fault else ()))
+
+    def at(self, spacing: Spacing) -> tuple[Array, str | None]:
+        """The weights for an image of this spacing, and a note if they had to be resampled."""
+        pairs = list(zip(self.spacing, spacing, strict=True))[-self.weights.ndim :]
+        steps = [new / own if own and new else 1.0 for own, new in pairs]
+        if all(abs(step - 1) <= _SAME_SPACING for step in steps):
+            return self.weights, None
+        weights = self.weights
+        for axis, step in enumerate(steps):
+            weights = _resampled(weights, axis, step)
+        own, new = (
+            " × ".join(f"{x:.4g}" if x else "?" for x in s) for s in zip(*pairs, strict=True)
+        )
+        note = f"the PSF was resampled from its pixels of {own} µm to the image's of {new} µm"
+        return normalise(weights), note
+
+
+def _resampled(weights: Array, axis: int, step: float) -> Array:
+    """Each new pixel, `step` old ones wide, gets the light that falls within it."""
+    from scipy.interpolate import PchipInterpolator
+
+    size = weights.shape[axis]
+    reach = max(0, math.ceil((size // 2 + 0.5) / step - 0.5))
+    check_size(
+        (*weights.shape[:axis], 2 * reach + 1, *weights.shape[axis + 1 :]), "the resampled PSF"
+    )
+    edges = np.arange(size + 1) - size // 2 - 0.5
+    gathered = np.insert(np.cumsum(weights, axis), 0, 0, axis)
+    new_edges = np.clip((np.arange(-reach, reach + 2) - 0.5) * step, edges[0], edges[-1])
+    return np.diff(PchipInterpolator(edges, gathered, axis)(new_edges), axis=axis)
+
+
+def _corner_origin(weights: Array) -> str | None:
+    """A PSF laid out for an FFT is far more compact once it is rolled by half."""
+
+    def spread(kernel: Array) -> float:
+        return sum(
+            float(profile @ (np.arange(len(profile)) - len(profile) // 2) ** 2)
+            for profile in profiles(np.abs(kernel))
+        )
+
+    if min(weights.shape[-2:]) > 4 and 4 * spread(np.fft.fftshift(weights)) < spread(weights):
+        return "has its origin in the corner, so the result will shift: apply numpy.fft.fftshift"
+    return None
+
+
+def _pedestal(weights: Array, values: ArrayLike) -> str | None:
+    """A camera's offset shows as a level border that holds much of the weight."""
+    if min(weights.shape[-2:]) < 7:
+        return None
+    border = np.ones(weights.shape, bool)
+    border[..., 2:-2, 2:-2] = False
+    low, level, high = np.percentile(weights[border], [16, 50, 84])
+    is_level = high - low < level and weights.max() > 1.5 * level
+    if not is_level or level * weights.size < _MOST_PEDESTAL:
+        return None
+    return (
+        f"has a background of {level * np.sum(values, dtype=float):.4g}, such as a camera's "
+        f"offset, which is {level * weights.size:.0%} of its weight: subtract it; {_BEADS}"
+    )
+
+
+def _off_centre(weights: Array) -> str | None:
+    """Shake is lopsided by nature, so the offset is judged against the kernel's own width."""
+    shifts = []
+    for name, profile in zip(_AXIS_NAMES[-weights.ndim :], profiles(weights), strict=True):
+        places = np.arange(len(profile)) - len(profile) // 2
+        offset = float(profile @ places)
+        width = math.sqrt(max(float(profile @ (places - offset) ** 2), 0))
+        if abs(offset) > max(0.9, min(0.75 * width, len(profile) / 5)):
+            shifts.append(f"{offset:+.1f} {name}")
+    if not shifts:
+        return None
+    centre = ", ".join(str(size // 2) for size in weights.shape)
+    return (
+        f"is off centre by {' and '.join(shifts)}, so the result will shift: "
+        f"centre it on index ({centre}); {_BEADS}"
+    )

@@ -1,0 +1,68 @@
+"""From the `blur` setting to the kernel for one image, and whether that makes it a volume."""
+
+from pathlib import Path
+
+from minsurf_cli.arrays import Array, Spacing
+from minsurf_cli.errors import Doubt, InputError
+from minsurf_cli.model.measured_psf import MeasuredPsf
+from minsurf_cli.settings.blur import Blur, BlurFormula
+from minsurf_cli.settings.channels import each
+from minsurf_cli.settings.schema import RunSettings
+
+
+def spacing_of(settings: RunSettings, stored: Spacing) -> Spacing:
+    """The spacing that was given, with the file's own wherever none was."""
+    given = settings.spacing or (None, None, None)
+    return given[0] or stored[0], given[1] or stored[1], given[2] or stored[2]
+
+
+def wants_volume(settings: RunSettings, has_z: bool) -> bool:
+    """Whether a stack is restored in three dimensions. `has_z` says that its file names a Z axis.
+
+    Optics blur along Z wherever there is one, unless a spacing of Y and X alone is given.
+    """
+    has_z = has_z if settings.spacing is None else settings.spacing[0] is not None
+    return settings.volume or any(
+        _is_3d(blur) or (isinstance(blur, BlurFormula) and blur.is_optical and has_z)
+        for blur in each(settings.blur)
+    )
+
+
+def known_psf(blur: Blur, ndim: int, spacing: Spacing) -> tuple[Array | None, list[str]]:
+    """The kernel for an image of `ndim` axes, with notes. None for no blur, or one to estimate."""
+    assert not isinstance(blur, Path)
+    if blur is None or (isinstance(blur, BlurFormula) and blur.is_estimated):
+        return None, []
+    if _is_3d(blur) and ndim < 3:
+        raise InputError(
+            "the PSF has several planes, and the image is no Z stack: give the plane in focus alone"
+        )
+    notes: list[str]
+    if isinstance(blur, MeasuredPsf):
+        kernel, note = blur.at(spacing)
+        notes = [*map(Doubt, blur.doubts), *filter(None, [note])]
+    else:
+        kernel = _optical(blur, spacing[-ndim:]) if blur.is_optical else blur.kernel()
+        notes = [Doubt(blur.doubt)] if blur.doubt else []
+    return kernel if kernel.ndim == ndim else kernel[None], notes
+
+
+def _is_3d(blur: Blur) -> bool:
+    if isinstance(blur, BlurFormula):
+        return blur.name == "gaussian" and len(blur.arguments) == 3
+    return isinstance(blur, MeasuredPsf) and blur.weights.ndim == 3
+
+
+def _optical(blur: BlurFormula, spacing: tuple[float | None, ...]) -> Array:
+    from minsurf_cli.model.optics import microscope_psf
+
+    known = tuple(filter(None, spacing))
+    if len(known) < len(spacing):
+        form = "Z,Y,X" if len(spacing) == 3 else "Y,X"
+        raise InputError(
+            f"{blur} needs the size of a pixel, and the image does not say it: "
+            f"give --spacing {form}, in micrometres"
+        )
+    na, nanometres, index, *rest = blur.arguments
+    pinhole = None if blur.name == "widefield" else rest[0] if rest else 1.0
+    return microscope_psf(na, nanometres / 1000, index, known, pinhole)

@@ -165,15 +165,16 @@ def restore(
     resources = Resources(given.pop("jobs") or usable_cores(), memory=given.pop("max_memory"))
     settings = RunSettings(**given, blur=_blur(blur))
 
-    array, white, has_alpha = _as_array(image)
+    array, white, bands = _as_array(image)
+    channel_axis = -1 if len(bands) > 1 else channel_axis
     pixels = _channels_last(array, channel_axis)
     restored = np.empty(array.shape, np.result_type(array.dtype, np.float32))
     canvases = _channels_last(restored, channel_axis)
     notes: list[str] = []
-    if has_alpha and channel_axis is not None:
+    if bands[-1:] in (("A",), ("a",)):
         canvases[..., -1] = pixels[..., -1]
         pixels, canvases = pixels[..., :-1], canvases[..., :-1]
-    elif pixels.shape[-1] == 4 and pixels.ndim == 3 and array.dtype == np.uint8:
+    elif not bands and pixels.shape[2:] == (4,) and array.dtype.kind == "u":
         notes.append(Doubt("all four channels were restored: if the last is alpha, leave it out"))
     planes = [pixels[index] for index in np.ndindex(pixels.shape[:-3])]
     white = settings.data_range or white or infer_data_range(planes)
@@ -213,20 +214,20 @@ def restore(
     )
 
 
-def _as_array(image: Any) -> tuple[Array, float | None, bool]:
-    """The values, their type's white if it has one, and whether the last channel is alpha."""
-    has_alpha = False
+def _as_array(image: Any) -> tuple[Array, float | None, tuple[str, ...]]:
+    """The values, their type's white if it has one, and the names of a Pillow image's bands."""
+    bands = ()
     if hasattr(image, "getbands"):  # a Pillow image
         if image.mode in _MODES_TO_CONVERT:
             image = image.convert(_MODES_TO_CONVERT[image.mode])
             if not np.ptp(np.asarray(image)[..., :3], axis=-1).any():  # a palette of greys
                 image = image.convert("LA" if image.mode == "RGBA" else "L")
-        has_alpha = image.getbands()[-1] in "Aa"
+        bands = image.getbands()
     array = np.asarray(image)
     white = declared_range(array.dtype)
     if hasattr(image, "mask") and isinstance(image, np.ma.MaskedArray):  # np.ma loads late
         array = np.where(np.ma.getmaskarray(image), np.nan, array)
-    return array, white, has_alpha
+    return array, white, bands
 
 
 def _channels_last(array: Array, channel_axis: int | None) -> Array:

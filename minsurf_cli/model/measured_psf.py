@@ -80,10 +80,12 @@ def _pedestal(weights: Array, values: ArrayLike) -> str | None:
     """A camera's offset shows as a level border that holds much of the weight."""
     if min(weights.shape[-2:]) < 7:
         return None
-    border = np.ones(weights.shape, bool)
-    border[..., 2:-2, 2:-2] = False
-    low, level, high = np.percentile(weights[border], [16, 50, 84])
-    is_level = high - low < level and weights.max() > 1.5 * level
+    rows, columns = (np.minimum(np.arange(n), np.arange(n)[::-1]) for n in weights.shape[-2:])
+    inset = np.minimum.outer(rows, columns)
+    low, level, high = np.percentile(weights[..., inset == 0], [16, 50, 84])
+    # A wide PSF that was cropped short has a bright border too, but it rises inward.
+    rise = np.median(weights[..., inset == 1]) / level if level > 0 else np.inf
+    is_level = high - low < level and rise < 1.08 and weights.max() > 1.5 * level
     if not is_level or level * weights.size < _MOST_PEDESTAL:
         return None
     return (

@@ -1,0 +1,170 @@
+"""A PSF from images of beads that are smaller than the microscope can resolve.
+
+Each lone bead is cut out, freed of its background and centred, and the beads are averaged.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from minsurf_cli.arrays import Array
+from minsurf_cli.errors import InputError
+
+_SIGNIFICANT = 8  # standard deviations of the smoothed noise
+_FAINTEST = 0.01  # of the brightest spot
+_SIDE_LOBE = 0.25  # A spot this much fainter than its neighbour is one of that one's rings.
+_REACHES = (5, 3.5, 2.5)  # of the cut-out, in widths; a crowded field gets a smaller one
+_CLUMP_WIDTH, _CLUMP_LIGHT = 1.2, 1.6  # times those of a typical bead
+_MAD_TO_SIGMA = 1.4826
+
+
+@dataclass(frozen=True)
+class BeadPsf:
+    psf: Array  # odd in size, centred, not negative, and summing to 1
+    widths: Array  # full widths at half maximum along each axis, in pixels
+    used: int
+    dropped: Counter[str]  # by cause
+
+
+@dataclass(frozen=True, eq=False)
+class _Spot:
+    image: Array
+    place: Array  # of its brightest pixel
+    height: float  # above the background, once smoothed
+    widths: Array
+    light: float
+    is_saturated: bool
+
+
+def average_beads(images: Sequence[Array], full_scale: float | None = None) -> BeadPsf:
+    """The PSF from planes, or from Z stacks, of beads. Values of `full_scale` are saturated."""
+    spots = [spot for image in images for spot in _find_spots(image, full_scale)]
+    if not spots:
+        raise InputError("no bead stands out from the noise: image brighter ones")
+    sound = [spot for spot in spots if not spot.is_saturated] or spots
+    bright = [spot for spot in sound if spot.height > 0.1 * max(s.height for s in sound)]
+    # Clumps only ever add width and light, so the typical bead is taken from the lower half.
+    widths = np.percentile([spot.widths for spot in bright], 35, axis=0, method="lower")
+    light = float(np.percentile([spot.light for spot in bright], 40, method="lower"))
+    spots = [s for s in spots if not _is_side_lobe(s, spots, _REACHES[0] * widths)]
+    for factor in _REACHES:
+        reach = np.ceil(factor * widths).astype(int)
+        faults = [_fault(spot, spots, widths, light, reach) for spot in spots]
+        if faults.count(None) >= faults.count("too near another") and None in faults:
+            break
+    dropped = Counter(filter(None, faults))
+    beads = [spot for spot, fault in zip(spots, faults, strict=True) if fault is None]
+    if not beads:
+        causes = ", ".join(f"{count} {cause}" for cause, count in dropped.items())
+        raise InputError(f"no bead can be used ({causes}): image sparser beads, less brightly")
+    psf = _cleaned(_averaged([_centred(bead, reach) for bead in beads]))
+    return BeadPsf(psf, _widths(psf, np.array(psf.shape) // 2, 0), len(beads), dropped)
+
+
+def _find_spots(image: Array, full_scale: float | None) -> list[_Spot]:
+    smooth = ndimage.gaussian_filter(image, 1.0, output=np.float32)
+    sample = smooth.ravel()[:: 1 + smooth.size // 1_000_000]
+    background = float(np.median(sample))
+    noise = _MAD_TO_SIGMA * float(np.median(np.abs(sample - background)))
+    least = background + max(_SIGNIFICANT * noise, _FAINTEST * (float(smooth.max()) - background))
+    labels, count = ndimage.label((smooth == ndimage.maximum_filter(smooth, 5)) & (smooth > least))
+    top = image.max()
+    spots = []
+    for box in ndimage.find_objects(labels, count):
+        place = np.array([(span.start + span.stop - 1) // 2 for span in box])
+        core = image[_box(place, np.ones_like(place))] - np.float32(background)
+        plane = np.sort(core[min(1, place[0])] if image.ndim == 3 else core, axis=None)
+        if plane[-2] < 0.1 * plane[-1]:  # a hot pixel: no optics are this sharp
+            continue
+        peak = core.max() + background
+        is_flat_topped = np.count_nonzero(core == core.max()) > 2 and np.isclose(peak, top)
+        is_saturated = bool(is_flat_topped or (full_scale and peak >= full_scale - 0.5))
+        # Widths are read where noise has been smoothed away, and the smoothing is taken off.
+        widths = np.sqrt(np.maximum(_widths(smooth, place, background) ** 2 - 8 * np.log(2), 1))
+        height = float(smooth[*place]) - background
+        spots.append(_Spot(image, place, height, widths, height * widths.prod(), is_saturated))
+    return spots
+
+
+def _widths(image: Array, place: Array, background: float) -> Array:
+    """The full width at half maximum along each axis through `place`."""
+    widths = np.zeros(image.ndim)
+    for axis, at in enumerate(place):
+        line = image[*place[:axis], :, *place[axis + 1 :]] - background
+        for side in line[at:], line[at::-1]:
+            end = int(np.argmax(side < side[0] / 2))
+            fall = side[end - 1] - side[end]
+            widths[axis] += end - (side[0] / 2 - side[end]) / fall if end else len(side)
+    return widths
+
+
+def _neighbours(spot: _Spot, spots: list[_Spot], reach: Array) -> list[_Spot]:
+    others = [other for other in spots if other.image is spot.image and other is not spot]
+    offsets = np.reshape([other.place for other in others], (-1, len(reach))) - spot.place
+    return [others[index] for index in np.flatnonzero((np.abs(offsets) <= reach).all(axis=1))]
+
+
+def _is_side_lobe(spot: _Spot, spots: list[_Spot], reach: Array) -> bool:
+    return any(spot.height < _SIDE_LOBE * other.height for other in _neighbours(spot, spots, reach))
+
+
+def _fault(
+    spot: _Spot, spots: list[_Spot], widths: Array, light: float, reach: Array
+) -> str | None:
+    """Why a spot is left out, if it is."""
+    if spot.is_saturated:
+        return "saturated"
+    if np.any(np.minimum(spot.place, spot.image.shape - spot.place - 1) < 0.75 * widths):
+        return "cut by the edge"
+    if np.any(spot.widths > _CLUMP_WIDTH * widths + 0.3) or spot.light > _CLUMP_LIGHT * light:
+        return "in a clump"
+    if spot.light < 0.2 * light:
+        return "too faint"
+    return "too near another" if _neighbours(spot, spots, reach + widths) else None
+
+
+def _box(place: Array, reach: Array) -> tuple[slice, ...]:
+    return tuple(slice(max(at - n, 0), at + n + 1) for at, n in zip(place, reach, strict=True))
+
+
+def _centred(bead: _Spot, reach: Array) -> Array:
+    """The bead without its background, in the middle of a box. NaN lies beyond the image."""
+    box = _box(bead.place, reach + 2)
+    values = bead.image[box].astype(np.float64)
+    rim = np.ones(values.shape, bool)
+    rim[..., 2:-2, 2:-2] = False
+    values -= np.mean(np.clip(values[rim], *np.percentile(values[rim], [10, 90])))
+    smooth = ndimage.gaussian_filter(values, 0.7)
+    peak = tuple(bead.place - [span.start for span in box])
+    excess = np.maximum(smooth - 0.4 * smooth[peak], 0)
+    labels = ndimage.label(excess)[0]
+    centre = np.array(ndimage.center_of_mass(excess * (labels == labels[peak])))
+    shape, unit = 2 * reach + 1, np.ones(len(reach))
+    return ndimage.affine_transform(values, unit, centre - reach, shape, order=5, cval=np.nan)
+
+
+def _averaged(beads: list[Array]) -> Array:
+    """The beads' sum, each counting by its light, over the part that some bead covers."""
+    middle = tuple(size // 2 for size in beads[0].shape)
+    heights = sum(np.isfinite(bead) * bead[middle] for bead in beads)
+    mean = np.nansum(beads, axis=0) / np.where(heights, heights, np.nan)
+    for axis, at in enumerate(middle):
+        seen = np.isfinite(mean).any(axis=tuple(set(range(mean.ndim)) - {axis}))
+        reach = min(seen[at:].sum(), seen[: at + 1].sum()) - 1
+        mean = mean.take(range(at - reach, at + reach + 1), axis)
+    return np.nan_to_num(mean)
+
+
+def _cleaned(mean: Array) -> Array:
+    """The PSF without noise round it, which would become a haze once it was clipped at 0."""
+    fine = mean - ndimage.uniform_filter(mean, 3)
+    noise = _MAD_TO_SIGMA * float(np.median(np.abs(fine)))
+    smooth = ndimage.gaussian_filter(mean, 1.5)
+    left = noise / (2 * 1.5 * np.sqrt(np.pi)) ** (mean.ndim / 2)  # of the noise, once smoothed
+    labels = ndimage.label(smooth > 2.5 * left)[0]
+    lit = labels == labels[tuple(size // 2 for size in mean.shape)]
+    psf = np.where(smooth > noise, mean, smooth).clip(0) * lit
+    return psf / psf.sum()

@@ -79,9 +79,9 @@ def _with_weight(
 
     backend, alpha = choose_backend(settings.backend), pick(settings.alpha, images[0].group)
     choice = choose_weight(images, spec.model, resources, backend, spec.sigma, alpha)
-    lam = float(f"{choice.lam / spec.strength:.4g}")
-    model = replace(spec.model, lam=lam, alpha=choice.alpha)
-    return replace(spec, model=model, sigma=choice.sigma, noise=choice.noise, is_tuned=True)
+    model = replace(spec.model, lam=choice.lam, alpha=choice.alpha)
+    spec = replace(spec, model=model, sigma=choice.sigma, noise=choice.noise, is_tuned=True)
+    return spec.at_strength(settings.strength)
 
 
 def _with_solver(spec: Spec, first: Observation, settings: RunSettings) -> Spec:

@@ -24,6 +24,11 @@ class Spec:
     is_blind: bool = False  # whether the PSF was estimated
     notes: tuple[str, ...] = ()  # on how the values were found
 
+    def at_strength(self, strength: float) -> "Spec":
+        """This spec, which has strength 1, at another. A λ that was given stays as it is."""
+        lam = float(f"{self.model.lam / strength:.4g}") if self.is_tuned else self.model.lam
+        return replace(self, model=replace(self.model, lam=lam), strength=strength)
+
     def noting(self, *notes: str) -> "Spec":
         return replace(self, notes=(*self.notes, *notes))
 

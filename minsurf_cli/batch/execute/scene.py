@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
@@ -38,8 +39,17 @@ class Scene:
 
     def __init__(self, task: Task, allocate: Allocator, resources: Resources) -> None:
         self._task, self._allocate, self._resources = task, allocate, resources
-        self.settings = settings_of(task)
         self.file = read_image(task.sources["image"], task.max_pixels, allocate)
+        self._arrange(settings_of(task))
+
+    def under(self, settings: RunSettings) -> "Scene":
+        """The same file, not read again, under other settings whose PSF files have been read."""
+        scene = copy(self)
+        scene._arrange(settings)
+        return scene
+
+    def _arrange(self, settings: RunSettings) -> None:
+        self.settings = settings
         self.notes = list(self.file.notes)
         self.data_ranges = _data_ranges(self.file.planes, self.settings.data_range)  # by plane
         self.layout = self._layout()  # for each image, the indices of its planes

@@ -2,15 +2,19 @@
 
 import hashlib
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
-from minsurf_cli.arrays import Array, Canvas, Raster, Window
+from minsurf_cli.arrays import Array, Canvas, Raster, Shape, Window
 from minsurf_cli.model.convolution import Convolution, fast_size, margins
 from minsurf_cli.model.observation import read_window, to_grey_levels
 from minsurf_cli.resources import Resources
 from minsurf_cli.settings.schema import RunSettings
-from minsurf_cli.spans import strips
+from minsurf_cli.spans import bands, split, strips
+
+_BRICK = 8, 192, 192
+_MOST_PHOTONS = 1e18  # NumPy can draw no more, and their noise would be lost in rounding
 
 
 def degrade(
@@ -22,22 +26,35 @@ def degrade(
     name: str,
     resources: Resources,
 ) -> None:
-    """Blur, then add unclipped noise that depends on the seed, `name` and the degradation alone."""
-    assert isinstance(settings.sigma, float | int)
-    noise = _generator(settings.seed, name, settings.sigma, kernel)
-    columns = slice(0, clean.shape[1])
-    for rows in strips(clean.shape, least_rows=1 if kernel is None else len(kernel)):
+    """Blur a plane or a volume, then add photon noise, Gaussian noise and impulses, in that order.
+
+    Nothing is clipped. The noise depends on the seed, `name` and the degradation alone.
+    """
+    sigma = settings.sigma or 0.0
+    assert isinstance(sigma, int | float)  # one channel's, in grey levels
+    noise = _generator(settings.seed, name, sigma, kernel)
+    # Streams of their own, so that adding one kind of noise leaves the others as they were.
+    photons, impulses = noise.spawn(2)
+    if kernel is not None:
+        kernel = kernel.reshape((1,) * (len(clean.shape) - 1 - kernel.ndim) + kernel.shape)
+    for window in _pieces(clean.shape, kernel):
         resources.check()
-        pixels = _blurred(clean, rows, kernel, mirror=settings.boundary == "free")
-        pixels += settings.sigma * data_range / 255 * noise.standard_normal(pixels.shape)
-        out[rows, columns] = pixels
+        pixels = _blurred(clean, window, kernel, mirror=settings.boundary == "free")
+        if settings.photons:
+            pixels = _counted(pixels, data_range / settings.photons, photons)
+        pixels += sigma * data_range / 255 * noise.standard_normal(pixels.shape)
+        if settings.impulses:
+            draw = np.where(np.isfinite(pixels), impulses.random(pixels.shape), 1)
+            pixels[draw < settings.impulses] = data_range
+            pixels[draw < settings.impulses / 2] = 0
+        out[window] = pixels
 
 
 def stretched(clean: Raster, data_range: float) -> Raster:
     """A view whose least value is 0 and whose greatest is `data_range`. A flat image is kept."""
     low, high = np.inf, -np.inf
-    for rows in strips(clean.shape):
-        values = clean[rows, :].astype(np.float64)
+    for window in bands(clean.shape):
+        values = clean[window].astype(np.float64)
         finite = np.isfinite(values)
         low, high = values.min(initial=low, where=finite), values.max(initial=high, where=finite)
     return _Stretched(clean, low, data_range / (high - low)) if high > low else clean
@@ -61,21 +78,39 @@ class _Stretched:
         return (self.source[window].astype(np.float64) - self.low) * self.gain
 
 
-def _blurred(clean: Raster, rows: slice, kernel: Array | None, mirror: bool) -> Array:
+def _pieces(shape: Shape, kernel: Array | None) -> list[Window]:
+    """Strips of a plane or bricks of a volume, no thinner than the kernel."""
+    if kernel is None:
+        return bands(shape)
+    if kernel.ndim == 2:
+        return [(rows, slice(0, shape[1])) for rows in strips(shape, least_rows=len(kernel))]
+    sides = map(max, kernel.shape, _BRICK)
+    cuts = (split(size, -(-size // side)) for size, side in zip(shape[:-1], sides, strict=True))
+    return list(product(*cuts))
+
+
+def _blurred(clean: Raster, window: Window, kernel: Array | None, mirror: bool) -> Array:
     """Beyond its edges the image is mirrored, or wraps round."""
     if kernel is None:
-        return clean[rows, :].astype(np.float64)
-    (above, below), (left, right) = margins(kernel.shape)
-    width = clean.shape[1]
-    window = slice(rows.start - above, rows.stop + below), slice(-left, width + right)
-    wide = to_grey_levels(read_window(clean, window, mirror), 255, np.float64)
-    grid = fast_size(wide.shape[1]), fast_size(wide.shape[2])
-    blur = Convolution(kernel, grid, wide.dtype)
+        return clean[window].astype(np.float64)
+    ends = list(zip(window, margins(kernel.shape), strict=True))
+    around = tuple(slice(span.start - before, span.stop + after) for span, (before, after) in ends)
+    wide = to_grey_levels(read_window(clean, around, mirror), 255, np.float64)
+    blur = Convolution(kernel, tuple(map(fast_size, wide.shape[1:])), wide.dtype)
     finite = np.isfinite(wide)
     blurred = blur(np.where(finite, wide, 0))
     if not finite.all():  # An unknown pixel spoils those that see it, and no others.
         blurred[np.abs(blur(~finite * 1.0)) > 1e-6] = np.nan
-    return blurred[:, above : wide.shape[1] - below, left : left + width].transpose(1, 2, 0)
+    inner = (slice(before, before + span.stop - span.start) for span, (before, _) in ends)
+    return np.moveaxis(blurred[:, *inner], 0, -1)
+
+
+def _counted(pixels: Array, gain: float, photons: "np.random.Generator") -> Array:
+    """Whole photons, each worth `gain`. A negative value gives none."""
+    expected = pixels / gain
+    countable = np.isfinite(expected) & (expected < _MOST_PHOTONS)
+    counts = photons.poisson(np.where(countable, expected, 0).clip(0))
+    return np.where(countable, counts * gain, pixels)
 
 
 def _generator(seed: int, name: str, sigma: float, kernel: Array | None) -> "np.random.Generator":

@@ -7,6 +7,7 @@ import numpy as np
 
 from minsurf_cli.arrays import Spacing
 from minsurf_cli.errors import InputError
+from minsurf_cli.model.data_terms import DataTerm, Huber, Poisson, SquaredError
 from minsurf_cli.model.model import DEFAULT_ALPHA, Model
 from minsurf_cli.model.observation import Observation
 from minsurf_cli.pipeline.blur import known_psf
@@ -16,12 +17,14 @@ from minsurf_cli.settings.channels import pick
 from minsurf_cli.settings.schema import RunSettings
 from minsurf_cli.solvers import native
 from minsurf_cli.solvers.baselines.tmm import default_dt
-from minsurf_cli.solvers.select import choose_backend
+from minsurf_cli.solvers.select import check_method, choose_backend
 from minsurf_cli.solvers.solve import SolverOptions
 
 _ACCURACY = 0.25
 _MAX_ITER = {"paper": 500, "accuracy": 20_000}
 _LOW_LAMBDA = 0.02  # what strong noise gives. It stands in until λ is chosen.
+# These and a floor of 0 stand in likewise, since they take more memory than the squared error.
+_STAND_INS: dict[str | None, DataTerm] = {"poisson": Poisson(0.0, 1.0), "impulse": Huber(1.0)}
 
 
 def outline(settings: RunSettings, channel: int, ndim: int, spacing: Spacing) -> Spec:
@@ -38,6 +41,11 @@ def outline(settings: RunSettings, channel: int, ndim: int, spacing: Spacing) ->
         periodic=settings.boundary == "periodic",
         axis_weights=(z_weight, 1.0, 1.0)[-ndim:],
     )
+    if settings.noise in _STAND_INS or settings.floor not in (None, "none"):
+        model = replace(model, term=_STAND_INS.get(settings.noise, model.term), floor=0.0)
+        check_method(settings.method, model)
+    elif settings.method == "pdm" and _doubts_data(settings):
+        model = replace(model, floor=0.0)
     solver = SolverOptions(
         method=settings.method,
         backend=backend if settings.method == "pdm" else "numpy",
@@ -61,21 +69,41 @@ def resolve(
     spec = outline(settings, first.group, len(first.shape), first.spacing)
     spec = replace(
         spec,
-        model=replace(spec.model, color=_color(first, settings.color)),
+        model=replace(
+            spec.model, color=_color(first, settings.color), term=SquaredError(), floor=None
+        ),
         sigma=settings.sigma_of(first.group, first.data_range),
     )
+    if _doubts_data(settings):
+        from minsurf_cli.pipeline.data_term import resolve_data_term
+
+        spec, images = resolve_data_term(spec, images, settings, resources)
     if pick(settings.lam, first.group) is None:
         spec = _with_weight(spec, images, settings, resources)
     elif spec.strength != 1 and spec.prior == "surface":
         spec = spec.noting("strength has no effect where lambda is given: drop one of them")
-    return _with_solver(spec, first, settings), images
+    spec = _with_solver(spec, first, settings)
+    if spec.model.term.name == "poisson":
+        from minsurf_cli.pipeline.data_term import keep_flux
+
+        spec = keep_flux(spec, images, resources)
+    return spec, images
+
+
+def _doubts_data(settings: RunSettings) -> bool:
+    """Whether anything but the paper's data term may be wanted."""
+    plain = settings.noise == "gaussian" and settings.outliers == "keep"
+    return not plain or settings.floor not in (None, "none")
 
 
 def _with_weight(
     spec: Spec, images: Sequence[Observation], settings: RunSettings, resources: Resources
 ) -> Spec:
     """λ and α, chosen from the data."""
-    from minsurf_cli.estimate.weight import choose_weight
+    if spec.model.is_least_squares:
+        from minsurf_cli.estimate.weight import choose_weight
+    else:
+        from minsurf_cli.estimate.weight.terms import choose_term_weight as choose_weight
 
     backend, alpha = choose_backend(settings.backend), pick(settings.alpha, images[0].group)
     choice = choose_weight(images, spec.model, resources, backend, spec.sigma, alpha)

@@ -1,0 +1,64 @@
+"""What a bounded sample says of an image's impulses, hot, dead and saturated pixels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from minsurf_cli.arrays import Array
+from minsurf_cli.estimate.terms.hot import find_hot_pixels
+from minsurf_cli.estimate.terms.impulses import Impulses, find_impulses
+from minsurf_cli.estimate.terms.levels import saturation_of
+from minsurf_cli.estimate.terms.photons import photon_step
+from minsurf_cli.estimate.terms.specks import Specks, find_specks, two_tones
+from minsurf_cli.estimate.terms.windows import Windows, median_of_nine, sample_windows
+from minsurf_cli.model.observation import Observation
+
+_SAMPLES = 1 << 16
+_LEAST_IMPULSES = 0.002  # Fewer are hot pixels.
+_LEAST_SPECKS = 1e-4
+_FEW_PHOTONS = 40
+
+
+@dataclass(frozen=True)
+class Findings:
+    """Shares of the sampled values. An image with impulses is not searched for the other faults."""
+
+    impulses: float = 0.0
+    hot: float = 0.0
+    dead: float = 0.0
+    saturated: float = 0.0
+    two_tone: bool = False
+    photons: bool = False  # whether the values are plainly whole counts of a few photons
+
+
+def inspect(images: Sequence[Observation], psf: Array | None = None) -> Findings:
+    """A quick look, for advice. In a large image it can miss a few hot pixels."""
+    sample = sample_windows(images, _SAMPLES)
+    total = max(int(np.count_nonzero(sample.known)), 1)
+    if (impulses := plain_impulses(sample)) is not None:
+        return Findings(impulses=impulses.rate, two_tone=isinstance(impulses, Specks))
+    if two_tones(sample):
+        return Findings(two_tone=True)
+    wrong = find_hot_pixels(sample, psf)(sample.values, sample.known).wrong
+    hot = np.count_nonzero(wrong & (sample.values > median_of_nine(sample.values)))
+    saturation = saturation_of([(sample.values, sample.known & ~wrong)])
+    return Findings(
+        hot=int(hot) / total,
+        dead=int(np.count_nonzero(wrong) - hot) / total,
+        saturated=saturation.count / total if saturation else 0.0,
+        photons=photon_step(sample, _FEW_PHOTONS) is not None,
+    )
+
+
+def any_impulses(sample: Windows) -> Impulses | Specks:
+    """The detector for an image that is said to have impulses. Its rate may be 0."""
+    tones = two_tones(sample)
+    return find_specks(sample, *tones) if tones else find_impulses(sample)
+
+
+def plain_impulses(sample: Windows) -> Impulses | Specks | None:
+    """The same, only if the image plainly has them. Lone photons in the dark are not impulses."""
+    found = any_impulses(sample)
+    least = _LEAST_SPECKS if isinstance(found, Specks) else _LEAST_IMPULSES
+    return found if found.rate >= least and photon_step(sample, _FEW_PHOTONS) is None else None

@@ -1,0 +1,153 @@
+"""Photon noise: the gain, the offset and the read noise of a camera, from one image."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from minsurf_cli.arrays import Array
+from minsurf_cli.estimate.terms.windows import Windows, filtered
+
+# The fourth difference each way passes white noise whole, and next to nothing of even a star.
+_HIGH_PASS = np.array([1, -4, 6, -4, 1]) / 70**0.5
+_BOX = [0.2] * 5
+_BINS = 16
+_FEWEST = 60  # samples in a bin
+_OVERLAP = 7.0  # The filter's outputs overlap, so this many count as one.
+_MODEL_ERROR = 0.04
+_MOST_TONES = 4096
+_PLAIN_GROWTH, _PLAIN_MISFIT = 2.5, 0.2
+
+
+@dataclass(frozen=True)
+class Photons:
+    """Noise of variance gain·(value − offset) + read_noise², in grey levels."""
+
+    gain: float  # 0 where the noise does not grow with brightness
+    offset: float
+    read_noise: float
+    bright: float  # the level above the offset at which the typical photon arrives
+    misfit: float = 0.0  # RMS of log(measured variance / this law's), over the brightnesses
+    growth: float = 1.0  # the ratio of the variances at the two ends of what was measured
+
+    @property
+    def zero(self) -> float:
+        """The value at which the variance would vanish."""
+        return self.offset - self.read_noise**2 / self.gain if self.gain else -np.inf
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the law fits, and differs enough from even noise to be worth using."""
+        return self.growth > _PLAIN_GROWTH and self.misfit < _PLAIN_MISFIT
+
+
+def fit_photons(sample: Windows, background: float | None) -> Photons:
+    """Fits a line to the variance against the brightness (Foi et al., 2008).
+
+    One image shows only the line, and many pairs of an offset and a read noise give the same one.
+    The offset is taken as 0 if the line meets the origin, else as the level of a dark
+    `background`, if there is one.
+    """
+    seen = sample.values[sample.known].astype(np.float64)
+    mean, variance, doubt = _readings(sample)
+    if not mean.size:
+        return Photons(0.0, 0.0, 0.0, _bright(seen, 0.0))
+    gain, intercept, error = _line(mean, variance, doubt)
+    step = photon_step(sample)
+    if step:
+        gain, offset, read = step, float(seen.min()) * (abs(intercept) > 3 * error + step**2), 0.0
+    else:
+        if not gain or not intercept:
+            offset = 0.0
+        else:
+            offset = max(-intercept / gain, background or 0.0, 0.0)
+        read = max(gain * offset + intercept, 0.0) ** 0.5
+    law = np.maximum(gain * (mean - offset) + read**2, variance.min() / 2 + 1e-20)
+    misfit = np.sqrt(np.average(np.log((variance + 1e-20) / law) ** 2, weights=doubt**-2))
+    return Photons(
+        gain, offset, read, _bright(seen, offset), float(misfit), float(law.max() / law.min())
+    )
+
+
+def photon_step(sample: Windows, most_tones: int = _MOST_TONES) -> float | None:
+    """The value of one photon, if the values are whole counts with just the noise of counting."""
+    tones = np.unique(sample.values[sample.known]).astype(np.float64)
+    if not 2 < tones.size <= most_tones:
+        return None
+    span = tones[-1] - tones[0]
+    step = span / np.rint(span / np.diff(tones).min())
+    counts = (tones - tones[0]) / step
+    if np.abs(counts - np.rint(counts)).max() > 0.05:
+        return None
+    mean, variance, _ = _readings(sample)
+    lit = mean > 1e-3 * step
+    if not lit.any():
+        return None
+    # Texture only adds, so the lower readings are the truer.
+    dispersion = np.quantile(variance[lit] / (step * mean[lit]), 0.35)
+    spread = np.quantile(variance[lit] / (step * mean[lit]), 0.65) / max(dispersion, 1e-9)
+    return float(step) if 0.85 < dispersion < 1.2 and spread < 1.2 else None
+
+
+def _bright(values: Array, offset: float) -> float:
+    light = values - offset
+    return float(np.square(light).sum() / max(np.abs(light).sum(), 1e-30))
+
+
+def _readings(sample: Windows) -> tuple[Array, Array, Array]:
+    """By brightness: the mean, the variance in the flatter half, and its relative error."""
+    values = sample.values
+    usable = sample.known.copy()
+    if (clipped := values == values.max()).sum() > 4 and np.unique(values[:, ::7]).size > 30:
+        usable &= ~clipped
+    usable = filtered(usable.astype(np.float32), _BOX) > 0.999
+    usable[:, :2] = usable[:, -2:] = usable[..., :2] = usable[..., -2:] = False
+    # Given the plain sum of some counts, any difference of them is unbiased. So the box chooses.
+    box = filtered(values, _BOX)
+    slope = np.square(box - filtered(box, _BOX))
+    busy = filtered(slope, _BOX)[usable]
+    power = np.square(filtered(values, _HIGH_PASS.tolist()))[usable]
+    level = filtered(values, np.square(_HIGH_PASS).tolist())[usable]
+    readings = []
+    for members in _bins(box[usable]):
+        flat = members[busy[members] <= np.median(busy[members])]
+        # A stray pixel must not pass for noise.
+        variance = np.minimum(power[flat], 50 * power[flat].mean()).mean(dtype=np.float64)
+        doubt = np.hypot((2 * _OVERLAP / len(flat)) ** 0.5, _MODEL_ERROR)
+        readings.append((level[flat].mean(dtype=np.float64), variance, doubt))
+    mean, variance, doubt = np.array(readings).reshape(-1, 3).T
+    noisy = variance > 1e-6 * variance.max(initial=0)
+    return mean[noisy], variance[noisy], doubt[noisy]
+
+
+def _bins(brightness: Array) -> list[Array]:
+    """Halfway between equal counts and equal widths, so that a sparse bright tail gets its own."""
+    order = np.argsort(brightness)
+    if len(order) < _FEWEST or not (extent := np.ptp(brightness)):
+        return []
+    ordered = brightness[order]
+    position = np.sqrt((ordered - ordered[0]) / extent) + np.linspace(0, 1, len(order))
+    cuts = [0]
+    for cut in np.searchsorted(position, 2 * np.arange(1, _BINS) / _BINS):
+        if cuts[-1] + _FEWEST <= cut <= len(order) - _FEWEST:
+            cuts.append(int(cut))
+    return [order[first:last] for first, last in pairwise([*cuts, len(order)])]
+
+
+def _line(mean: Array, variance: Array, doubt: Array) -> tuple[float, float, float]:
+    """The slope, the intercept and its standard error. Either is 0 unless the readings need it."""
+    fits = []
+    for columns in [1, 0], [0, 1], [1, 1]:
+        design = np.stack([mean, np.ones_like(mean)], axis=1) * columns
+        law, belief = variance, np.ones_like(mean)
+        for _ in range(6):
+            weights = belief / (law * doubt)
+            inverse = np.linalg.pinv(design * weights[:, None])
+            fit = inverse @ (variance * weights)
+            law = np.maximum(design @ fit, variance / 4)
+            surprise = np.log(variance / law) / doubt
+            belief = 1 / np.sqrt(1 + np.square(surprise / 2))  # Cauchy's weights
+        cost = 4 * np.log1p(np.square(surprise / 2)).sum() + 9 * sum(columns)
+        if fit[0] >= 0:
+            fits.append((cost, float(fit[0]), float(fit[1]), float(np.linalg.norm(inverse[1]))))
+    return min(fits)[1:]

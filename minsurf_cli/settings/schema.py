@@ -174,13 +174,15 @@ class RunSettings:
     format: str | None = _one_of(
         FILES,
         None,
-        "png|tif|jpg|webp|bmp|pnm|npy",
-        "Output format. Default: as the input; png for a lossy input.",
+        "png|tif|jpg|webp|bmp|pnm|npy|fits|dcm|nii|mrc|zarr|exr",
+        "Output format. Default: as the input, or a lossless one for a lossy or vendor's format.",
         ALL,
         tiff="tif",
         jpeg="jpg",
         pgm="pnm",
         ppm="pnm",
+        dicom="dcm",
+        nifti="nii",
     )
     dtype: str | None = _one_of(
         FILES, None, "uint8|uint16|float32", "Output sample type. Default: as the input.", ALL

@@ -4,16 +4,18 @@
 back. What all formats share happens once, in `reading` and `writing`.
 """
 
-from minsurf_cli.files.images.dataset import Spacing
+from minsurf_cli.arrays import Spacing
+from minsurf_cli.files.images.conversion import check_output
+from minsurf_cli.files.images.detect import (
+    format_of_suffix,
+    is_dataset,
+    is_image_suffix,
+    looks_like_image,
+    members,
+)
 from minsurf_cli.files.images.masks import read_mask
 from minsurf_cli.files.images.planning import Header, inspect_image, output_suffix
 from minsurf_cli.files.images.reading import Image, Plane, read_image
-from minsurf_cli.files.images.registry import (
-    check_output,
-    format_of_suffix,
-    is_image_suffix,
-    looks_like_image,
-)
 from minsurf_cli.files.images.writing import Output, start_output, write_tiff
 
 __all__ = [
@@ -25,8 +27,10 @@ __all__ = [
     "check_output",
     "format_of_suffix",
     "inspect_image",
+    "is_dataset",
     "is_image_suffix",
     "looks_like_image",
+    "members",
     "output_suffix",
     "read_image",
     "read_mask",

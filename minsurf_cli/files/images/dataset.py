@@ -2,15 +2,15 @@
 
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from minsurf_cli.arrays import Array
+from minsurf_cli.arrays import Array, Raster, Spacing, Window
 
-Spacing = tuple[float | None, float | None, float | None]  # (z, y, x) in micrometres
 MICROMETRES_PER_INCH = 25_400
-_CHANNEL_AXES, _UNNAMED_AXES = "CES", "QI"
+CHANNEL_AXES, _UNNAMED_AXES = "CES", "QI"
 _SCREEN_AND_PRINT_DPI = (72, 96, 150, 300, 600)
 
 
@@ -34,6 +34,12 @@ class Resolution(NamedTuple):
         return MICROMETRES_PER_INCH / self.y, MICROMETRES_PER_INCH / self.x
 
 
+class Channel(NamedTuple):
+    name: str = ""
+    colour: tuple[int, int, int] | None = None  # in which it is shown, from 0 to 255
+    emission: float | None = None  # in nanometres
+
+
 class Series(NamedTuple):
     """Planes of one size that form an array: a scene, a stack or a time-lapse.
 
@@ -46,6 +52,9 @@ class Series(NamedTuple):
     axes: str = ""
     lengths: tuple[int, ...] = ()
     spacing: Spacing = (None, None, None)
+    name: str = ""
+    channels: tuple[Channel, ...] = ()
+    interval: float | None = None  # between time points, in seconds
 
     @property
     def has_z(self) -> bool:
@@ -57,14 +66,17 @@ class Series(NamedTuple):
     def channel(self, position: int) -> Hashable:
         """A key that the planes of one channel share."""
         where = zip(self.axes, self.coordinates(position), strict=True)
-        return self.key, *(index for axis, index in where if axis in _CHANNEL_AXES)
+        return self.key, *(index for axis, index in where if axis in CHANNEL_AXES)
+
+    @property
+    def depth_axis(self) -> int:
+        """The index of Z, or else of the innermost unnamed axis; -1 if there is neither."""
+        return self.axes.find("Z") if "Z" in self.axes else max(map(self.axes.rfind, _UNNAMED_AXES))
 
     def volume(self, position: int) -> Hashable:
-        """A key that the planes of one Z stack share. The innermost unnamed axis stands for Z."""
-        depth = (
-            self.axes.find("Z") if "Z" in self.axes else max(map(self.axes.rfind, _UNNAMED_AXES))
-        )
-        return self.key, *(i for axis, i in enumerate(self.coordinates(position)) if axis != depth)
+        """A key that the planes of one Z stack share."""
+        where = enumerate(self.coordinates(position))
+        return self.key, *(index for axis, index in where if axis != self.depth_axis)
 
 
 _ONE_STACK = Series()
@@ -75,6 +87,7 @@ class Metadata:
     """What describes a picture, in the forms that can pass from one format to another."""
 
     icc: bytes = b""
+    cicp: bytes = b""  # the ITU-T H.273 codes for primaries and transfer, where not those of sRGB
     exif: bytes = b""
     xmp: bytes = b""
     comment: bytes = b""
@@ -82,6 +95,17 @@ class Metadata:
     orientation: int = 1
     native: Any = None  # what only the same format's encoder understands
     native_names: tuple[str, ...] = ()  # how to tell the user that `native` was left behind
+    sample_names: tuple[str, ...] = ()  # what else `native` holds, true only of unchanged samples
+
+
+@dataclass(frozen=True, slots=True)
+class ValueScale:
+    """How a file stores physical values: value = sample × slope + intercept."""
+
+    dtype: np.dtype[Any]  # of the samples
+    slope: float = 1.0
+    intercept: float = 0.0
+    bits: int = 0  # that the samples use, if not all
 
 
 @dataclass(frozen=True, slots=True)
@@ -119,6 +143,8 @@ class StoredPlane:
     no_data: float | None = None  # the value of a pixel that was not measured; it may be NaN
     series: Series = _ONE_STACK
     position: int = 0  # in its series, counted with the last axis fastest
+    value_scale: ValueScale | None = None
+    pixels: Raster | None = None  # of an output: its colour, for a writer that goes by window
     scale: Scale = Scale()  # of an output: from the values that were read to these
 
     @property
@@ -167,3 +193,16 @@ class Dataset:
     stack: tuple[int, ...] = ()  # the lengths of the axes that order the planes, where known
     decoder_bytes: int = 0  # the most that decoding holds at once, beyond a band
     notes: tuple[str, ...] = ()
+    # For a file of chunks or tiles, in place of the planes' bands: every piece in the file's own
+    # order, with the number of its plane and its window there.
+    pieces: Callable[[], Iterable[tuple[int, Window, Array]]] | None = None
+
+
+class Origin(NamedTuple):
+    """What a writer may need to know of the input, and of the run."""
+
+    path: Path
+    format: str
+    output_name: str
+    dtype: str | None  # that was asked for
+    recipe: str  # any text that differs between runs with different settings

@@ -8,20 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from minsurf_cli.arrays import Spacing
 from minsurf_cli.errors import InputError
+from minsurf_cli.files.images.conversion import DECIDED_BY_HEADER, default_format, output_dtype
 from minsurf_cli.files.images.dataset import (
     Dataset,
-    Spacing,
 )
+from minsurf_cli.files.images.detect import format_of_suffix
 from minsurf_cli.files.images.metadata.orientation import upright
 from minsurf_cli.files.images.reading import format_of_file, open_dataset, volume_numbers
-from minsurf_cli.files.images.registry import (
-    FORMATS,
-    LIMITS,
-    default_format,
-    format_of_suffix,
-    output_dtype,
-)
+from minsurf_cli.files.images.registry import FORMATS, LIMITS, OME_TIFF
 from minsurf_cli.spans import strips
 
 _BAND_BYTES_PER_SAMPLE = 64  # a band in each of the forms that it passes through
@@ -51,7 +47,10 @@ def inspect_image(
     format = format or default_format(dataset.format, dtype, dataset)
     inputs = sum(plane.nbytes for plane in planes)
     outputs = sum(
-        plane.height * plane.width * plane.channels * output_dtype(plane, format, dtype).itemsize
+        plane.height
+        * plane.width
+        * plane.channels
+        * output_dtype(plane, dataset.format, format, dtype).itemsize
         for plane in planes
     )
     shapes = {plane.shape for plane in planes}
@@ -78,23 +77,27 @@ def _rows(strip: slice) -> int:
 
 def output_suffix(path: Path, format: str | None = None, dtype: str | None = None) -> str:
     """The ending of a file's output. It never fails: a bad file does that when it is read."""
-    source = format_of_suffix(path.suffix) or "png"
+    source = format_of_suffix(path.name) or "png"
     dataset = None
     with suppress(InputError):
-        source = source if format else format_of_file(path)
-        if (format or source) == "pnm" or (not format and source in ("webp", "bmp")):
+        source = format_of_file(path)
+        if (format or source) == "pnm" or (not format and source in DECIDED_BY_HEADER):
             with open_dataset(path) as dataset:
                 source = dataset.format
     format = format or default_format(source, dtype, dataset)
     if format == "pnm" and dataset:
         return _pnm_suffix(path.suffix, dataset, dtype)
+    if format == "tif" and FORMATS[source].output == OME_TIFF:
+        return f".{OME_TIFF}"
+    if format == source and (FORMATS[format].gzip or FORMATS[format].folder):
+        return path.suffix  # such as .gz, or the number that ends a DICOM file's name
     suffixes = FORMATS[format].suffixes.split()
     return path.suffix if path.suffix.lower() in suffixes else suffixes[0]
 
 
 def _pnm_suffix(suffix: str, dataset: Dataset, dtype: str | None) -> str:
     plane = dataset.planes[0]
-    if output_dtype(plane, "pnm", dtype).kind == "f":
+    if output_dtype(plane, dataset.format, "pnm", dtype).kind == "f":
         return ".pfm"
     exact = ".pgm" if plane.channels == 1 else ".ppm"
     return suffix if suffix.lower() in (".pnm", exact) else exact

@@ -6,30 +6,31 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from minsurf_cli.arrays import Raster
+from minsurf_cli.arrays import Array, Spacing, Window
 from minsurf_cli.errors import Cancelled, InputError
 from minsurf_cli.files.images.dataset import (
     Dataset,
-    Spacing,
     StoredPlane,
 )
+from minsurf_cli.files.images.detect import identify, is_dataset
 from minsurf_cli.files.images.metadata.orientation import place, upright
-from minsurf_cli.files.images.registry import codec, identify
+from minsurf_cli.files.images.registry import FORMATS, codec
 from minsurf_cli.files.images.source import (
     TRUNCATED,
     PixelLimit,
     Source,
     Unusable,
 )
-from minsurf_cli.files.spool import Allocator, in_memory
+from minsurf_cli.files.images.values import physical
+from minsurf_cli.files.spool import Allocator, Store, in_memory
 
 
 @dataclass(frozen=True, slots=True)
 class Plane:
     """One decoded picture of a file, upright, with its colour apart from its alpha."""
 
-    pixels: Raster
-    alpha: Raster | None
+    pixels: Store
+    alpha: Store | None
     group: int  # the same for the planes of one channel of one stack
     volume: int  # the same for the planes of one Z stack, which come in Z order
     stored: StoredPlane
@@ -75,12 +76,20 @@ class Image:
 
 def read_image(path: Path, max_pixels: int, allocate: Allocator = in_memory) -> Image:
     """Decode every plane of a file. A file that cannot be read in full raises InputError."""
-    with open_dataset(path, max_pixels) as dataset:
+    with open_dataset(path, max_pixels, header_only=False) as dataset:
         stored = dataset.planes
         groups = _numbered(plane.series.channel(plane.position) for plane in stored)
         places = zip(stored, groups, volume_numbers(stored), strict=True)
-        planes = [_decode(*place, allocate) for place in places]
-    return Image(path, planes, replace(dataset, planes=[plane.stored for plane in planes]))
+        planes = [_empty(*place, allocate) for place in places]
+        for index, window, piece in dataset.pieces() if dataset.pieces else _turned_bands(stored):
+            plane = planes[index]
+            with _storing():
+                plane.pixels[window] = piece[..., : plane.stored.channels]
+                if plane.alpha is not None:
+                    plane.alpha[window] = piece[..., -1:]
+    return Image(
+        path, planes, replace(dataset, planes=[plane.stored for plane in planes], pieces=None)
+    )
 
 
 def volume_numbers(planes: list[StoredPlane]) -> list[int]:
@@ -94,16 +103,22 @@ def _numbered(keys: Iterable[Hashable]) -> list[int]:
 
 
 @contextmanager
-def open_dataset(path: Path, max_pixels: int | None = None) -> Iterator[Dataset]:
-    """A file's planes, axes and metadata. The pixels can be decoded until the block ends."""
+def open_dataset(
+    path: Path, max_pixels: int | None = None, header_only: bool = True
+) -> Iterator[Dataset]:
+    """A file's planes, axes and spacing. Unless `header_only`, it can be decoded in the block."""
     format = format_of_file(path)
-    with _blaming(path), ExitStack() as closing:
-        yield codec(format).scan(Source(path, format, PixelLimit(max_pixels), closing))
+    with _blaming(path, f"{FORMATS[format].title} file"), ExitStack() as closing:
+        source = Source(path, format, PixelLimit(max_pixels), closing, header_only)
+        dataset = codec(format).scan(source)
+        yield replace(dataset, planes=physical(dataset.planes))
+        if FORMATS[format].gzip and not header_only:
+            source.file.seek(0, 2)  # gzip checks its sum only on reaching the end
 
 
 def format_of_file(path: Path) -> str:
     with _blaming(path):
-        if not stat.S_ISREG(path.stat().st_mode):
+        if not (stat.S_ISREG(path.stat().st_mode) or is_dataset(path)):
             raise Unusable("it is not a regular file")
         return identify(path)
 
@@ -113,7 +128,7 @@ class _StorageFailed(Exception):
 
 
 @contextmanager
-def _blaming(path: Path) -> Iterator[None]:
+def _blaming(path: Path, kind: str = "file") -> Iterator[None]:
     """Turn whatever goes wrong in reading into an InputError that names the file."""
     try:
         yield
@@ -122,16 +137,18 @@ def _blaming(path: Path) -> Iterator[None]:
     except (MemoryError, Cancelled):
         raise
     except Exception as error:  # decoders raise every kind of error on damaged data
-        raise InputError(f"cannot read {path}: {_cause(error)}") from error
+        raise InputError(f"cannot read {path}: {_cause(error, kind)}") from error
 
 
-def _cause(error: Exception) -> str:
+def _cause(error: Exception, kind: str) -> str:
     if isinstance(error, Unusable):
         return str(error)
+    if isinstance(error, EOFError):
+        return TRUNCATED
     if isinstance(error, OSError) and error.strerror:
         return error.strerror
-    detail = str(error) or type(error).__name__
-    return f"it is damaged, cut short or of an unusual kind ({detail}): copy or export it again"
+    detail = str(error).strip() or type(error).__name__
+    return f"it is a damaged, cut short or unusual {kind} ({detail}): copy or export it again"
 
 
 @contextmanager
@@ -142,22 +159,22 @@ def _storing() -> Iterator[None]:
         raise _StorageFailed(error) from None
 
 
-def _decode(stored: StoredPlane, group: int, volume: int, allocate: Allocator) -> Plane:
+def _empty(stored: StoredPlane, group: int, volume: int, allocate: Allocator) -> Plane:
     turned = replace(upright(stored), bands=tuple)  # let go of the decoder
     size = (turned.height, turned.width)
     with _storing():
         pixels = allocate((*size, turned.channels), turned.dtype)
         alpha = allocate((*size, 1), turned.dtype) if turned.alpha else None
-    top = 0
-    for band in stored.bands():
-        if band.shape[1:] != (stored.width, stored.samples):
-            raise Unusable("its pixels do not match its header: export it again")
-        window, placed = place(band, top, stored)
-        top += len(band)
-        with _storing():
-            pixels[window] = placed[..., : turned.channels]
-            if alpha is not None:
-                alpha[window] = placed[..., -1:]
-    if top != stored.height:
-        raise Unusable(TRUNCATED)
     return Plane(pixels, alpha, group, volume, turned)
+
+
+def _turned_bands(planes: list[StoredPlane]) -> Iterator[tuple[int, Window, Array]]:
+    for index, plane in enumerate(planes):
+        top = 0
+        for band in plane.bands():
+            if band.shape[1:] != plane.shape[1:] or top + len(band) > plane.height:
+                raise Unusable("its pixels do not match its header: export it again")
+            yield index, *place(band, top, plane)
+            top += len(band)
+        if top != plane.height:
+            raise Unusable(TRUNCATED)

@@ -1,21 +1,15 @@
 """Every format, declared once: how to tell it, which module handles it, and what it can hold."""
 
-import re
+import math
 from dataclasses import dataclass
 from importlib import import_module
-from pathlib import Path
 from types import ModuleType
-from typing import Any
 
-import numpy as np
-
-from minsurf_cli.errors import SettingError
-from minsurf_cli.files.images.dataset import Dataset, StoredPlane
 from minsurf_cli.files.images.source import Unusable
 
-HEAD_BYTES = 256
 METADATA_NAMES = {
     "icc": "colour profile",
+    "cicp": "colour primaries and transfer",
     "exif": "EXIF",
     "xmp": "XMP",
     "comment": "comment",
@@ -28,11 +22,17 @@ class Limits:
     """What an output of a format can hold."""
 
     dtypes: tuple[str, ...] = ()  # none listed: any
-    keeps: tuple[str, ...] = tuple(METADATA_NAMES)
+    keeps: tuple[str, ...] = ("icc", "exif", "xmp", "comment", "resolution")  # of METADATA_NAMES
     alpha: bool = True
     stacks: bool = False  # holds several planes, and any number of channels
+    one_array: bool = False  # its planes must have one size and type
+    no_data: bool = False  # can mark a value as not measured
+    nan_is_blank: bool = False  # among floats, only NaN can be that mark
     longest_side: int = 2**31 - 1
+    least_white: float = math.inf  # can declare any value from this one up as white
     encoder_bytes: int = 0  # for each pixel, where the encoder needs the whole picture
+    rewrite_only: bool = False  # written only from an input of the same format
+    one_type: bool = False  # written only in the sample type of that input
 
     def takes(self, dtype: str) -> bool:
         return not self.dtypes or dtype in self.dtypes
@@ -43,27 +43,42 @@ class Format:
     """One file format. One with no module is refused by name, rather than passed over."""
 
     title: str
-    signature: bytes  # a pattern for the first bytes of a file
+    signature: bytes | None  # a pattern for the first bytes of a file
     suffixes: str  # those that an output may have, the usual one first
     module: str = ""  # in `formats`
     limits: Limits | None = None  # None if it is never written
     read_suffixes: str = ""  # those that only an input has
+    extra: str = ""  # the package of minsurf[formats] that the module needs
+    output: str = "png"  # what it is written as by default, if not as itself
+    by_suffix: bool = False  # a file may have no signature, or TIFF's, so its suffix is believed
+    gzip: bool = False  # may be compressed as a whole
+    folder: bool = False  # a folder may be one dataset of it
 
 
 _BYTES = ("uint8",)
+_OWN_ARRAYS = Limits(keeps=("resolution",), stacks=True, rewrite_only=True)
+OME_TIFF = "ome.tif"
+
 FORMATS = {
+    # First, because its preamble is free to look like any other format.
+    "dcm": Format(
+        "DICOM", rb".{128}DICM", ".dcm .dicom", "dicom",
+        Limits(keeps=("resolution",), stacks=True, no_data=True, rewrite_only=True, one_type=True),
+        extra="pydicom", output="tif", by_suffix=True, folder=True,
+    ),
     "png": Format(
         "PNG", rb"\x89PNG\r\n\x1a\n", ".png", "png",
-        Limits(("uint8", "uint16"), longest_side=1_000_000), ".apng",
+        Limits(("uint8", "uint16"), tuple(METADATA_NAMES), longest_side=1_000_000), ".apng",
     ),
     "raw": Format(
         "camera raw", rb"II\*\0....CR|IIR[OS]|IIU\0|FUJIFILMCCD|....ftypcrx ",
         ".3fr .arw .cr2 .cr3 .crw .dcr .dng .erf .iiq .kdc .mos .mrw .nef .nrw .orf .pef .raf "
         ".rw2 .sr2 .srf .srw .x3f",
+        "raw", extra="rawpy", output="tif", by_suffix=True,
     ),
     "tif": Format(
         "TIFF", rb"II[*+]\0|MM\0[*+]", ".tif .tiff .btf .tf8", "tiff",
-        Limits(stacks=True), ".lsm .stk",
+        Limits(stacks=True, no_data=True), ".stk",
     ),
     "jpg": Format(
         "JPEG", rb"\xff\xd8\xff", ".jpg .jpeg .jpe .jfif", "pillow",
@@ -80,110 +95,74 @@ FORMATS = {
     "gif": Format("GIF", rb"GIF8[79]a", ".gif", "pillow"),
     "pnm": Format(
         "PNM", rb"P[1-6fF](\s*#|\s+\d+\s+(#|\d+\s))", ".pnm .pgm .ppm .pfm", "pnm",
-        Limits(("uint8", "uint16", "float32"), (), alpha=False), ".pbm",
+        Limits(("uint8", "uint16", "float32"), (), alpha=False, least_white=255), ".pbm",
     ),
-    "npy": Format(".npy", rb"\x93NUMPY", ".npy", "npy", Limits(keeps=(), stacks=True)),
-    "avif": Format("AVIF", rb"....ftypavi[fs]", ".avif"),
-    "heic": Format("HEIC", rb"....ftyp(hei[cxms]|hev[cx]|m[is]f1)", ".heic .heif .hif"),
-    "jp2": Format("JPEG 2000", rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51", ".jp2 .j2k .jpf .jpx"),
-    "jxl": Format("JPEG XL", rb"\0\0\0\x0cJXL ", ".jxl"),
-    "exr": Format("OpenEXR", rb"v/1\x01", ".exr"),
+    "npy": Format(
+        ".npy", rb"\x93NUMPY", ".npy", "npy", Limits(keeps=(), stacks=True, one_array=True)
+    ),
+    "zarr": Format(
+        "OME-Zarr", None, ".zarr", "zarr",
+        Limits(keeps=("resolution",), stacks=True, least_white=1, rewrite_only=True),
+        extra="zarr", folder=True,
+    ),
+    "czi": Format("CZI", rb"ZISRAWFILE", ".czi", "czi", extra="czifile", output=OME_TIFF),
+    "nd2": Format("ND2", rb"\xda\xce\xbe\x0a", ".nd2", "nd2", extra="nd2", output=OME_TIFF),
+    "lif": Format("LIF", rb"p\0\0\0....\*....<\0", ".lif", "lif", extra="liffile", output=OME_TIFF),
+    "lsm": Format("LSM", None, ".lsm", "tiff", output=OME_TIFF, by_suffix=True),
+    "fits": Format(
+        "FITS", rb"SIMPLE  =", ".fits .fit .fts", "fits",
+        Limits(("uint8", "int8", "uint16", "int16", "uint32", "int32", "uint64", "int64",
+                "float32", "float64"), (), alpha=False, stacks=True, one_array=True,
+               no_data=True, nan_is_blank=True),
+        ".fz", extra="astropy", gzip=True,
+    ),
+    "nii": Format(
+        "NIfTI", rb".{344}n\+1\0|.{4}n\+2\0\r\n", ".nii", "nifti", _OWN_ARRAYS,
+        extra="nibabel", gzip=True,
+    ),
+    "mrc": Format(
+        "MRC", rb".{208}MAP [\x44\x11\0]", ".mrc .mrcs .map .rec .st", "mrc", _OWN_ARRAYS,
+        extra="mrcfile", by_suffix=True, gzip=True,
+    ),
+    "avif": Format("AVIF", rb"....ftyp(avi[fs]|m[is]f1(....){1,6}avi[fs])", ".avif", "avif"),
+    "heic": Format(
+        "HEIC", rb"....ftyp(hei[cxms]|hev[cx]|m[is]f1)", ".heic .heif .hif", "heic", extra="pi-heif"
+    ),
+    "jp2": Format(
+        "JPEG 2000", rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51", ".jp2 .j2k .j2c .jpf .jpx", "jpeg2000"
+    ),
+    "jxl": Format(
+        "JPEG XL", rb"\0\0\0\x0cJXL ", ".jxl", "jpegxl", extra="pylibjxl", by_suffix=True
+    ),
+    "exr": Format(
+        "OpenEXR", rb"v/1\x01", ".exr", "exr",
+        Limits(("float16", "float32"), (), stacks=True, rewrite_only=True),
+        extra="OpenEXR", output="tif",
+    ),
+    "tga": Format("TGA", None, ".tga", "others", by_suffix=True),
+    "pcx": Format("PCX", None, ".pcx", "others", by_suffix=True),
+    "qoi": Format("QOI", rb"qoif", ".qoi", "others"),
+    "sgi": Format("SGI", rb"\x01\xda[\0\1][\1\2]\0[\1-\3]", ".sgi", "others"),
+    "sun": Format("Sun raster", rb"\x59\xa6\x6a\x95", ".ras", "others"),
+    "dds": Format("DDS", rb"DDS \x7c\0\0\0", ".dds", "others"),
     "hdr": Format("Radiance HDR", rb"#\?(RADIANCE|RGBE)", ""),
     "psd": Format("Photoshop", rb"8BPS\0", ".psd .psb"),
-    "dcm": Format("DICOM", rb".{128}DICM", ".dcm"),
-    "fits": Format("FITS", rb"SIMPLE  =", ".fits .fts"),
     "pam": Format("PAM", rb"P7\n(WIDTH|HEIGHT|#)", ".pam"),
-    "vendor": Format(
-        "microscope vendor's", rb"ZISRAWFILE", ".czi .nd2 .lif .oib .oir .vsi .ims .dm3 .dm4 .mrc"
-    ),
-    "tga": Format("TGA, PCX or QOI", rb"qoif", ".tga .pcx .qoi"),
+    "analyze": Format("two-file NIfTI", rb".{344}ni1\0", ""),
+    "vendor": Format("Olympus, Imaris or Gatan", None, ".oib .oir .vsi .ims .dm3 .dm4"),
 }  # fmt: skip
 LIMITS = {name: format.limits for name, format in FORMATS.items() if format.limits}
-_BY_SUFFIX = {
-    suffix: name
-    for name, format in FORMATS.items()
-    for suffix in (*format.suffixes.split(), *format.read_suffixes.split())
-}
+SHARED_SUFFIXES = (".map", ".rec", ".st", ".fz")  # files that are not images have these too
 
 
 def codec(format: str) -> ModuleType:
     """The module for a format, loaded late so that a PNG never waits for the TIFF library."""
-    return import_module(f"{__package__}.formats.{FORMATS[format].module}")
-
-
-def looks_like_image(path: Path) -> bool:
-    """Whether a file is an image, or is named as one and so should fail aloud if it is not."""
-    if path.name.startswith("._"):  # macOS keeps each file's attributes under such a name
-        return False
+    declared = FORMATS[format]
     try:
-        return is_image_suffix(path.suffix) or (path.is_file() and bool(_sniff(_head(path))))
-    except OSError:
-        return False
-
-
-def is_image_suffix(suffix: str) -> bool:
-    """Whether a file name's ending is that of a known format, written or not."""
-    return suffix.lower() in _BY_SUFFIX
-
-
-def identify(path: Path) -> str:
-    """The format of a file, by its first bytes. Raises Unusable if it is not one that is read."""
-    head, named = _head(path), _BY_SUFFIX.get(path.suffix.lower())
-    if not head:
-        raise Unusable("the file is empty: copy or export it again")
-    format = _sniff(head)
-    # Most camera raw files are TIFFs whose first picture is only a preview.
-    if named and not FORMATS[named].module and (not format or (format, named) == ("tif", "raw")):
-        format = named
-    if not format:
+        return import_module(f"{__package__}.formats.{declared.module}")
+    except ModuleNotFoundError:
+        if not declared.extra:
+            raise
         raise Unusable(
-            "it is not a PNG, TIFF, JPEG, WebP, BMP, GIF, PNM or .npy image, or is damaged"
-        )
-    if not FORMATS[format].module:
-        raise refuse_foreign(format)
-    return format
-
-
-def refuse_foreign(format: str = "raw") -> Unusable:
-    return Unusable(f"{FORMATS[format].title} files cannot be read: export it as TIFF or PNG first")
-
-
-def _head(path: Path) -> bytes:
-    with open(path, "rb", buffering=0) as file:
-        return file.read(HEAD_BYTES)
-
-
-def _sniff(head: bytes) -> str | None:
-    return next((name for name, f in FORMATS.items() if re.match(f.signature, head, re.S)), None)
-
-
-def format_of_suffix(suffix: str) -> str | None:
-    """The output format that a file name's ending asks for, if any."""
-    return next((name for name in LIMITS if suffix.lower() in FORMATS[name].suffixes.split()), None)
-
-
-def check_output(format: str | None, dtype: str | None) -> None:
-    """Refuse a format and sample type that no image could be written in."""
-    if format and dtype and not LIMITS[format].takes(dtype):
-        raise SettingError(
-            f"format {format} cannot hold dtype {dtype}: "
-            f"use format tif, or dtype {' or '.join(LIMITS[format].dtypes)}"
-        )
-
-
-def default_format(source: str, dtype: str | None, dataset: Dataset | None = None) -> str:
-    """The input's own format where that loses nothing; else PNG, else TIFF."""
-    keep = source in LIMITS and source != "jpg"
-    if keep and dataset and source in ("webp", "bmp"):
-        plane, own = dataset.planes[0], LIMITS[source]
-        profile_fits = "icc" in own.keeps or not plane.metadata.icc
-        keep = not dataset.lossy and profile_fits and (own.alpha or not plane.alpha)
-    choices = [source] * keep + ["png", "tif"]
-    return next(name for name in choices if not dtype or LIMITS[name].takes(dtype))
-
-
-def output_dtype(plane: StoredPlane, format: str, dtype: str | None) -> np.dtype[Any]:
-    """The type asked for; else the input's; else the format's deepest integer."""
-    if dtype or LIMITS[format].takes(plane.dtype.name):
-        return np.dtype(dtype or plane.dtype)
-    return np.dtype("uint16" if LIMITS[format].takes("uint16") else "uint8")
+            f'{declared.title} needs the package {declared.extra}: pip install "minsurf[formats]"'
+        ) from None

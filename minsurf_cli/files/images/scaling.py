@@ -1,86 +1,52 @@
-"""From floats on a plane's own scale to the samples of its output."""
+"""How an input's values are mapped to those of an output of another type."""
 
-import threading
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from minsurf_cli.arrays import Array, Window
-from minsurf_cli.files.images.dataset import (
-    Scale,
-)
+from minsurf_cli.files.images.canvas import is_no_data
+from minsurf_cli.files.images.dataset import Scale
 from minsurf_cli.files.images.reading import Plane
-from minsurf_cli.files.spool import Store
 from minsurf_cli.spans import strips
 
 _STRAY_SHARE = 0.02  # of a float image's values: hot pixels and the tails of noise
-
-
-class ScaledCanvas:
-    """Takes floats on the input's scale, and stores them rescaled, rounded and clipped."""
-
-    def __init__(self, store: Store, scale: Scale) -> None:
-        self._store, self._scale = store, scale
-        self._lock = threading.Lock()
-        self.clipped = 0
-
-    def __setitem__(self, window: Window, values: Array, /) -> None:
-        store, scale = self._store, self._scale
-        top = window[0].indices(store.shape[0])[0]
-        for rows in strips(values.shape):
-            band = values[rows]
-            if scale.changes_values:
-                band = (band.astype(np.float64) - scale.black) * scale.gain
-            samples = quantise(band, store.dtype, scale.maximum)
-            store[top + rows.start : top + rows.stop, window[1]] = samples
-            if scale.converted:
-                with self._lock:
-                    self.clipped += int(np.count_nonzero(np.abs(band - samples) > 1))
-
-
-def quantise(values: Array, dtype: np.dtype[Any], maximum: float | None = None) -> Array:
-    """The nearest values that a type holds."""
-    if dtype.kind == "f":
-        if dtype.itemsize < values.dtype.itemsize:
-            most = float(np.finfo(dtype).max)
-            values = np.where(np.isinf(values), values, np.clip(values, -most, most))
-        return values.astype(dtype, copy=False)
-    limits = np.iinfo(dtype)
-    exact = np.result_type(values.dtype, np.float32 if dtype.itemsize <= 2 else np.float64)
-    # The largest 64-bit integer rounds up as a float, and would wrap round.
-    top = maximum or (limits.max if dtype.itemsize < 8 else np.nextafter(float(limits.max), 0))
-    rounded = np.rint(values, dtype=exact)
-    np.clip(rounded, float(limits.min), float(top), out=rounded)
-    rounded[np.isnan(rounded)] = 0
-    return rounded.astype(dtype)
 
 
 def choose_scales(
     planes: list[Plane],
     dtypes: list[np.dtype[Any]],
     data_ranges: Sequence[float],
-    any_maximum: bool,
+    least_white: float,
+    keeps_scale: bool,
 ) -> list[Scale]:
     """Each plane's scale; one for a whole group, so that a time series does not flicker.
 
-    `any_maximum` says that the format can declare any value as white.
+    The format can declare any value from `least_white` up as white. With `keeps_scale`, a plane
+    that was stored under a value scale is stored under it again.
     """
     keys = list(zip((plane.group for plane in planes), dtypes, data_ranges, strict=True))
+    own = [plane.stored.value_scale if keeps_scale else None for plane in planes]
     groups: dict[tuple[int, np.dtype[Any], float], list[Plane]] = {}
-    for key, plane in zip(keys, planes, strict=True):
-        groups.setdefault(key, []).append(plane)
-    scales = {key: _scale(group, key[1], key[2], any_maximum) for key, group in groups.items()}
-    return [scales[key] for key in keys]
+    for key, plane, kept in zip(keys, planes, own, strict=True):
+        if not kept:
+            groups.setdefault(key, []).append(plane)
+    scales = {key: _scale(group, key[1], key[2], least_white) for key, group in groups.items()}
+    return [
+        Scale(1 / kept.slope, kept.intercept) if kept else scales[key]
+        for key, kept in zip(keys, own, strict=True)
+    ]
 
 
-def _scale(group: list[Plane], dtype: np.dtype[Any], data_range: float, any_maximum: bool) -> Scale:
+def _scale(
+    group: list[Plane], dtype: np.dtype[Any], data_range: float, least_white: float
+) -> Scale:
     stored = group[0].stored
     if dtype.kind == "f":
         return Scale()
     white = float(np.iinfo(dtype).max)
     if dtype == stored.dtype:
-        if stored.maximum is None or (any_maximum and stored.maximum >= 255):
+        if stored.maximum is None or stored.maximum >= least_white:
             return Scale(maximum=stored.maximum)
         return Scale(white / stored.maximum)
     if stored.min_is_white and stored.dtype.kind != "u":
@@ -102,6 +68,8 @@ def _extent_if_off_scale(group: list[Plane], data_range: float) -> tuple[float, 
         for rows in strips(plane.pixels.shape):
             band = plane.pixels[rows, :]
             values = band[np.isfinite(band)]
+            if plane.no_data is not None:
+                values = values[~is_no_data(values, plane.no_data)]
             if values.size:
                 low, high = min(low, float(values.min())), max(high, float(values.max()))
                 outside += int(np.count_nonzero(values < floor))

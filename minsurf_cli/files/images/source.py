@@ -1,17 +1,23 @@
 """What a format's module reads from: the open file, the limits on it, and its rows in bands."""
 
-from collections.abc import Iterable, Iterator
+import gzip
+import math
+import os
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from minsurf_cli.arrays import Array
+from minsurf_cli.files.images.dataset import Metadata, Series, StoredPlane
 from minsurf_cli.spans import strips
 
+GZIP = b"\x1f\x8b\x08"
+BEST_DEFLATE_RATIO = 1032
 MAX_PLANES = 1_000_000
 SAMPLES_PER_PIXEL = 4  # against the limit, a pixel with more counts as several
 TRUNCATED = "the file is cut short: copy or export it again"
@@ -27,6 +33,7 @@ class PixelLimit:
 
     max_pixels: int | None
     pixels: int = 0
+    planes: int = 0
 
     def add(self, height: int, width: int, samples: int = 1, planes: int = 1) -> None:
         if min(height, width, samples, planes) < 1:
@@ -37,7 +44,8 @@ class PixelLimit:
                 f"it has {self.pixels:,} pixels or more, past the limit of {self.max_pixels:,}: "
                 "raise --max-pixels if the file is genuine"
             )
-        check_plane_count(planes)
+        self.planes += planes
+        check_plane_count(self.planes)
 
 
 @dataclass(frozen=True)
@@ -48,10 +56,21 @@ class Source:
     format: str
     limit: PixelLimit
     closing: ExitStack
+    header_only: bool = False  # no pixel will be asked for, nor any metadata
 
     @cached_property
     def file(self) -> BinaryIO:
-        return self.closing.enter_context(open(self.path, "rb"))
+        return self.closing.enter_context(open_unzipped(self.path))
+
+    def whole(self) -> bytes:
+        return read_exactly(self.file, 0, file_size(self.file))
+
+
+def open_unzipped(path: Path) -> BinaryIO:
+    """Open a file for reading, through gzip if it is compressed so. That seeks back slowly."""
+    with open(path, "rb") as file:
+        zipped = file.read(len(GZIP)) == GZIP
+    return gzip.open(path) if zipped else open(path, "rb")  # type: ignore[return-value]
 
 
 def check_plane_count(count: int) -> None:
@@ -71,10 +90,16 @@ def read_exactly(file: BinaryIO, offset: int, size: int) -> bytes:
     if offset + size > file_size(file):
         raise Unusable(TRUNCATED)
     file.seek(offset)
-    return file.read(size)
+    data = file.read(size)
+    if len(data) < size:
+        raise Unusable(TRUNCATED)
+    return data
 
 
 def file_size(file: BinaryIO) -> int:
+    """The length of a file; of one read through gzip, the most that it could be."""
+    if isinstance(file, gzip.GzipFile):
+        return os.fstat(file.fileno()).st_size * BEST_DEFLATE_RATIO
     return file.seek(0, 2)
 
 
@@ -82,6 +107,18 @@ def bands_of(pixels: Array) -> Iterator[Array]:
     """A decoded picture as (rows, width, samples) bands, each small enough to convert at once."""
     pixels = np.atleast_3d(pixels)
     return (pixels[rows] for rows in strips(pixels.shape))
+
+
+def picture(
+    shape: tuple[int, int, int], bits: int, decode: Callable[[], Array], metadata: Metadata
+) -> StoredPlane:
+    """A grey or RGB plane that its codec decodes whole. A second or fourth sample is alpha."""
+    height, width, samples = shape
+    alpha, dtype = samples in (2, 4), np.dtype(f"u{1 if bits <= 8 else 2 if bits <= 16 else 4}")
+    maximum = float(2**bits - 1) if bits < 8 * dtype.itemsize else None
+    return StoredPlane(
+        height, width, samples - alpha, alpha, dtype, lambda: bands_of(decode()), metadata, maximum
+    )
 
 
 def raw_bands(
@@ -95,6 +132,24 @@ def raw_bands(
         data = read_exactly(file, offset + first * row_bytes, (rows.stop - rows.start) * row_bytes)
         band = np.frombuffer(data, dtype).reshape(-1, width, samples)
         yield band[::-1] if upward else band
+
+
+def raw_planes(
+    source: Source, offset: int, shape: tuple[int, int, int], stored: np.dtype[Any], series: Series
+) -> list[StoredPlane]:
+    """The planes of a series, each (height, width, samples), lying end to end from `offset`."""
+    count, size = math.prod(series.lengths), math.prod(shape) * stored.itemsize
+    source.limit.add(*shape, count)
+    if offset + count * size > file_size(source.file):
+        raise Unusable(TRUNCATED)
+    bands = (
+        partial(raw_bands, source.file, offset + i * size, shape, stored) for i in range(count)
+    )
+    dtype = stored.newbyteorder("=")
+    return [
+        StoredPlane(*shape, False, dtype, each, series=series, position=position)
+        for position, each in enumerate(bands)
+    ]
 
 
 def regrouped(bands: Iterable[Array], rows: int) -> Iterator[Array]:

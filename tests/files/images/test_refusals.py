@@ -82,9 +82,10 @@ def test_an_animation_is_refused_and_says_why(tmp_path, noise, name):
 @pytest.mark.parametrize(
     ("name", "data", "cause"),
     [
-        ("IMG_1.HEIC", b"\0\0\0\x18ftypheic" + bytes(20), "HEIC files"),
-        ("IMG_1.jpg", b"\0\0\0\x18ftypheic" + bytes(20), "HEIC files"),
-        ("scan", bytes(128) + b"DICM", "DICOM files"),
+        ("IMG_1.HEIC", b"\0\0\0\x18ftypheic" + bytes(20), "HEIC file"),
+        ("IMG_1.jpg", b"\0\0\0\x18ftypheic" + bytes(20), "HEIC file"),
+        ("scan", bytes(128) + b"DICM", "DICOM file"),
+        ("a.psd", b"8BPS\0\1", "Photoshop files cannot be read"),
         ("a.png", b"<html>not found</html>", "not a PNG"),
         ("a.png", b"", "empty"),
     ],
@@ -170,7 +171,7 @@ def test_a_small_file_that_claims_to_be_huge_takes_no_memory(tmp_path, data, cau
 
 
 def test_a_profile_that_inflates_without_end_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr("minsurf_cli.files.images.formats.png.MAX_PROFILE_BYTES", 1 << 20)
+    monkeypatch.setattr("minsurf_cli.files.images.formats.png_chunks.MAX_PROFILE_BYTES", 1 << 20)
     profile = png_chunk(b"iCCP", b"p\0\0" + zlib.compress(bytes(2 << 20)))
     (tmp_path / "a.png").write_bytes(png_claiming(1, profile))
     with pytest.raises(InputError, match="limit of 1 MiB"):

@@ -12,6 +12,7 @@ from minsurf_cli.arrays import Array
 from minsurf_cli.files.images.dataset import (
     Dataset,
     Metadata,
+    Origin,
     Series,
     StoredPlane,
 )
@@ -65,7 +66,7 @@ def scan(source: Source) -> Dataset:
     return Dataset(format, planes, stack=tuple(stack), decoder_bytes=size * fortran)
 
 
-def write(file: BinaryIO, dataset: Dataset) -> None:
+def write(file: BinaryIO, dataset: Dataset, origin: Origin) -> None:
     first, count = dataset.planes[0], len(dataset.planes)
     stack = dataset.stack or (count,) * (count > 1)
     shape = (*stack, first.height, first.width) + (first.samples,) * (first.samples > 1)

@@ -14,6 +14,7 @@ from minsurf_cli.arrays import Array
 from minsurf_cli.files.images.dataset import (
     Dataset,
     Metadata,
+    Origin,
     Resolution,
     StoredPlane,
 )
@@ -32,9 +33,10 @@ from minsurf_cli.spans import strips
 warnings.filterwarnings("ignore", module=r"PIL\.")
 
 _PLUGINS = {"jpg": "Jpeg", "webp": "WebP", "bmp": "Bmp", "gif": "Gif"}
-_MODES = {1: "L", 2: "LA", 3: "RGB", 4: "RGBA"}
+MODES = {1: "L", 2: "LA", 3: "RGB", 4: "RGBA"}
 _DECODER_BYTES_PER_PIXEL = {"jpg": 4, "webp": 16, "bmp": 4, "gif": 4}
 _IPTC_RESOURCE = 0x404
+_EXTENDED_XMP = b"http://ns.adobe.com/xmp/extension/\0"
 _JPEG_QUALITY = 95
 _JPEG_MOST_PIXELS_PER_BYTE = 8 * 64  # a block takes at least one bit
 
@@ -49,9 +51,9 @@ def scan(source: Source) -> Dataset:
         raise Unusable(TRUNCATED)
     if getattr(picture, "is_animated", False):
         raise refuse_animation(_PLUGINS[format].upper())
-    channels = 1 if picture.mode in ("1", "L", "LA") else 3
     alpha, inks = picture.has_transparency_data, picture.mode == "CMYK"
     profile = _bmp_profile(file) if format == "bmp" else picture.info.get("icc_profile") or b""
+    channels = 1 if is_grey(picture) and not (picture.mode == "P" and profile) else 3
 
     def bands() -> Iterator[Array]:
         file.seek(0)
@@ -62,7 +64,7 @@ def scan(source: Source) -> Dataset:
                 band = decoded.crop((0, rows.start, width, rows.stop))
                 yield _from_inks(band, profile) if inks else _samples(band, channels + alpha)
 
-    metadata = _metadata(picture.info, b"" if inks else profile)
+    metadata = _metadata(picture, b"" if inks else profile)
     per_pixel = _DECODER_BYTES_PER_PIXEL[format]
     if picture.info.get("progressive"):  # every coefficient is held until the last pass
         per_pixel += 2 * len(picture.getbands())
@@ -77,9 +79,9 @@ def scan(source: Source) -> Dataset:
     )
 
 
-def write(file: BinaryIO, dataset: Dataset) -> None:
+def write(file: BinaryIO, dataset: Dataset, origin: Origin) -> None:
     (plane,) = dataset.planes
-    picture = Image.new(_MODES[plane.samples], (plane.width, plane.height))
+    picture = Image.new(MODES[plane.samples], (plane.width, plane.height))
     top = 0
     for band in plane.bands():
         picture.paste(
@@ -89,6 +91,15 @@ def write(file: BinaryIO, dataset: Dataset) -> None:
     name = _PLUGINS[dataset.format]
     import_module(f"PIL.{name}ImagePlugin")
     picture.save(_Buffered(file), name, **_options(dataset.format, plane.metadata))  # type: ignore[arg-type]
+
+
+def is_grey(picture: Image.Image) -> bool:
+    """Whether a picture has one channel, or a palette of nothing but greys."""
+    if picture.mode != "P" or picture.palette is None:
+        return picture.mode in ("1", "L", "LA")
+    colours = Image.new("P", (1, 1))
+    colours.putpalette(picture.palette.palette, picture.palette.rawmode or picture.palette.mode)
+    return not np.ptp(np.reshape(colours.getpalette() or [], (-1, 3)), axis=1).any()
 
 
 class _Buffered:
@@ -105,7 +116,7 @@ def _open(file: BinaryIO, format: str) -> Image.Image:
 
 
 def _samples(picture: Image.Image, samples: int) -> Array:
-    return np.atleast_3d(np.asarray(picture.convert(_MODES[samples])))
+    return np.atleast_3d(np.asarray(picture.convert(MODES[samples])))
 
 
 def _from_inks(picture: Image.Image, profile: bytes) -> Array:
@@ -150,7 +161,16 @@ def _bmp_profile(file: BinaryIO) -> bytes:
     return read_exactly(file, 14 + offset, size)
 
 
-def _metadata(info: dict[Any, Any], profile: bytes) -> Metadata:
+def _metadata(picture: Image.Image, profile: bytes) -> Metadata:
+    info = picture.info
+    own = {
+        "IPTC": _iptc_segment(info.get("photoshop", {}).get(_IPTC_RESOURCE)),
+        "extended XMP": b"".join(
+            _segment(0xE1, body)
+            for _, body in getattr(picture, "applist", ())
+            if body.startswith(_EXTENDED_XMP)
+        ),
+    }
     # Pillow makes up 72 dpi for a JPEG that has EXIF but no resolution.
     unit, jpeg = info.get("jfif_unit"), "jfif" in info or "exif" in info
     x, y = info.get("jfif_density" if jpeg and unit not in (1, 2) else "dpi", (0, 0))
@@ -161,8 +181,8 @@ def _metadata(info: dict[Any, Any], profile: bytes) -> Metadata:
         icc=profile,
         xmp=info.get("xmp") or b"",
         comment=info.get("comment") or b"",
-        native=info.get("photoshop", {}).get(_IPTC_RESOURCE),
-        native_names=("IPTC",) * (_IPTC_RESOURCE in info.get("photoshop", {})),
+        native=b"".join(own.values()),
+        native_names=tuple(name for name, segments in own.items() if segments),
     )
 
 
@@ -188,7 +208,7 @@ def _options(format: str, metadata: Metadata) -> dict[str, Any]:
         "exif": block and exif.PREFIX + block,
         "comment": metadata.comment,
         "dpi": dpi,
-        "extra": _iptc_segment(metadata.native),
+        "extra": metadata.native or b"",
         "quality": _JPEG_QUALITY,
         "subsampling": 0,
     }
@@ -199,4 +219,8 @@ def _iptc_segment(record: bytes | None) -> bytes:
         return b""
     resource = struct.pack(">4sHHI", b"8BIM", _IPTC_RESOURCE, 0, len(record)) + record
     body = b"Photoshop 3.0\0" + resource + bytes(len(record) % 2)
-    return b"\xff\xed" + struct.pack(">H", len(body) + 2) + body
+    return _segment(0xED, body)
+
+
+def _segment(marker: int, body: bytes) -> bytes:
+    return struct.pack(">BBH", 0xFF, marker, len(body) + 2) + body

@@ -10,6 +10,8 @@ import numpy as np
 from minsurf_cli.arrays import Array
 from minsurf_cli.files.images.dataset import (
     Dataset,
+    Metadata,
+    Origin,
     StoredPlane,
 )
 from minsurf_cli.files.images.source import (
@@ -44,7 +46,9 @@ def scan(source: Source) -> Dataset:
     if kind in "fF":
         stored = np.dtype("<f4" if float(header[3]) < 0 else ">f4")
         floats = partial(raw_bands, file, start, shape, stored, upward=True)
-        return Dataset(format, [StoredPlane(*shape, False, np.dtype(np.float32), floats)])
+        factor = header[3].lstrip(b"+-").decode()
+        metadata = Metadata(native=factor, sample_names=("PFM scale",) * (float(factor) != 1))
+        return Dataset(format, [StoredPlane(*shape, False, np.dtype(np.float32), floats, metadata)])
     maximum = 1 if kind in "14" else int(header[3])
     if not 0 < maximum < 2**16:
         raise Unusable(f"its maximum value, {maximum}, is not from 1 to 65535: export it again")
@@ -66,11 +70,11 @@ def scan(source: Source) -> Dataset:
     )
 
 
-def write(file: BinaryIO, dataset: Dataset) -> None:
+def write(file: BinaryIO, dataset: Dataset, origin: Origin) -> None:
     (plane,) = dataset.planes
     floats, grey = plane.dtype.kind == "f", plane.channels == 1
     kind = ("f" if grey else "F") if floats else ("5" if grey else "6")
-    scale = "-1.0" if floats else f"{plane.opaque:.0f}"
+    scale = f"-{plane.metadata.native or 1.0}" if floats else f"{plane.opaque:.0f}"
     file.write(f"P{kind}\n{plane.width} {plane.height}\n{scale}\n".encode())
     end = file.tell() + plane.nbytes
     for band in plane.bands():

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from minsurf_cli.arrays import Array, Window
 from minsurf_cli.files.images.dataset import (
+    Metadata,
     StoredPlane,
 )
 from minsurf_cli.files.images.metadata import exif
@@ -19,24 +20,29 @@ _XMP_ORIENTATION = re.compile(rb"""(tiff:Orientation(?:\s*=\s*["']|>\s*))[2-8]""
 
 def upright(plane: StoredPlane) -> StoredPlane:
     """A plane's size and metadata once `place` has turned its pixels."""
-    old = plane.metadata
-    if not 2 <= old.orientation <= 8:
+    if not 2 <= plane.metadata.orientation <= 8:
         return plane
-    transposed = old.orientation in TRANSPOSED
-    resolution = old.resolution
-    if transposed:
+    if plane.metadata.orientation in TRANSPOSED:
         z, y, x = plane.series.spacing
         series = plane.series._replace(spacing=(z, x, y))
         plane = replace(plane, height=plane.width, width=plane.height, series=series)
+    return replace(plane, metadata=turned(plane.metadata))
+
+
+def turned(old: Metadata) -> Metadata:
+    """The metadata for pixels that have been turned as its orientation asks."""
+    if not 2 <= old.orientation <= 8:
+        return old
+    transposed, resolution = old.orientation in TRANSPOSED, old.resolution
+    if transposed:
         resolution = resolution and resolution._replace(x=resolution.y, y=resolution.x)
-    metadata = replace(
+    return replace(
         old,
         orientation=1,
         resolution=resolution,
         exif=exif.made_upright(old.exif, transposed),
         xmp=_XMP_ORIENTATION.sub(rb"\g<1>1", old.xmp),
     )
-    return replace(plane, metadata=metadata)
 
 
 def place(band: Array, top: int, stored: StoredPlane) -> tuple[Window, Array]:

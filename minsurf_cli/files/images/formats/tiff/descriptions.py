@@ -10,7 +10,13 @@ from minsurf_cli.files.images.dataset import (
     Series,
     StoredPlane,
 )
-from minsurf_cli.files.images.formats.tiff.layout import IMAGEJ_BLOCKS, IMAGEJ_COUNTS, Layout
+from minsurf_cli.files.images.formats.tiff.layout import (
+    GDAL_NO_DATA,
+    IMAGEJ_BLOCKS,
+    IMAGEJ_COUNTS,
+    Layout,
+)
+from minsurf_cli.files.images.formats.tiff.ome import TYPES
 from minsurf_cli.files.images.metadata.tags import (
     DESCRIPTION,
     Dialect,
@@ -19,7 +25,6 @@ from minsurf_cli.files.images.metadata.tags import (
     text,
 )
 
-_OME_TYPES = {"float32": "float", "float64": "double"}
 _NUMBER = r"[-+]?\d*\.?\d+(?:[eE][-+]?\d+)?"
 
 
@@ -34,12 +39,26 @@ def updated_tags(plane: StoredPlane, layout: Layout) -> list[Tag]:
 def _updated(tag: Tag, plane: StoredPlane, layout: Layout) -> Tag:
     if tag.code == IMAGEJ_BLOCKS and plane.scale.changes_values:
         return tag._replace(data=_imagej_blocks(tag.data, plane, layout))
-    if tag.code == DESCRIPTION and tag.data.startswith(b"ImageJ=") and plane.scale.changes_values:
+    if is_imagej(tag) and plane.scale.changes_values:
         return text(tag.code, _imagej(tag.data, plane, layout))
-    if tag.code == DESCRIPTION and tag.data.rstrip(b"\0 \r\n").endswith(b"OME>"):
+    if tag.code == GDAL_NO_DATA and plane.no_data is not None and plane.dtype != layout.dtype:
+        return text(tag.code, repr(plane.no_data).encode())
+    if is_ome(tag):
         pixels = rb"<(?:\w+:)?Pixels\s[^>]*>"
         return text(tag.code, re.sub(pixels, lambda old: _ome(old[0], plane, layout), tag.data))
     return tag
+
+
+def is_imagej(tag: Tag) -> bool:
+    return tag.code == DESCRIPTION and tag.data.startswith(b"ImageJ=")
+
+
+def is_ome(tag: Tag) -> bool:
+    return tag.code == DESCRIPTION and tag.data.rstrip(b"\0 \r\n").endswith(b"OME>")
+
+
+def without_description(tags: tuple[Tag, ...]) -> tuple[Tag, ...]:
+    return tuple(tag for tag in tags if tag.code not in (DESCRIPTION, IMAGEJ_COUNTS, IMAGEJ_BLOCKS))
 
 
 def _is_shaped(tag: Tag) -> bool:
@@ -97,7 +116,7 @@ def _imagej_blocks(data: bytes, plane: StoredPlane, layout: Layout) -> bytes:
 def _ome(pixels: bytes, plane: StoredPlane, layout: Layout) -> bytes:
     """The opening tag of one Pixels element."""
     if plane.dtype != layout.dtype or plane.scale.changes_values:
-        name = _OME_TYPES.get(plane.dtype.name, plane.dtype.name).encode()
+        name = TYPES.get(plane.dtype.name, plane.dtype.name).encode()
         pixels = re.sub(rb"""(\s(?:Pixel)?Type=["'])\w+""", rb"\g<1>" + name, pixels)
         pixels = re.sub(rb"""\sSignificantBits=["']\d+["']""", b"", pixels)
     if layout.transposed:

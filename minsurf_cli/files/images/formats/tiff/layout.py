@@ -12,6 +12,7 @@ from minsurf_cli.files.images.metadata.tags import Tag
 
 MIN_IS_WHITE, MIN_IS_BLACK, RGB, PALETTE, CMYK, YCBCR, CIE_LAB, ICC_LAB = 0, 1, 2, 3, 5, 6, 8, 9
 PREMULTIPLIED, STRAIGHT = 1, 2
+GDAL_NO_DATA = 42113
 COLOUR_MAP, XMP, ICC, IMAGEJ_COUNTS, IMAGEJ_BLOCKS = 320, 700, 34675, 50838, 50839
 
 
@@ -29,4 +30,5 @@ class Layout:
     premultiplied: bool = False
     min_is_white: bool = False  # where the stored values are measurements, and so must return
     transposed: bool = False
+    page: int = 0  # its place in the file
     series: Series | None = None  # on the first page of a stack that needs a new description

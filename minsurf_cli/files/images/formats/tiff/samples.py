@@ -10,13 +10,13 @@ from minsurf_cli.arrays import Array
 from minsurf_cli.files.images import colour
 from minsurf_cli.files.images.formats.tiff import layout as tiff
 from minsurf_cli.files.images.formats.tiff.segments import JPEG_COMPRESSIONS, Page, sample_type
-from minsurf_cli.files.images.registry import refuse_foreign
 from minsurf_cli.files.images.source import (
     Unusable,
 )
 
+SENSOR_DATA = "it holds camera raw data: give it the suffix of its format, such as .dng"
 _PHOTOMETRIC, _INK_SET, _LUMA_WEIGHTS, _REFERENCE_LEVELS = 262, 332, 529, 532
-_SENSOR_DATA = (32803, 34892)
+_SENSOR_PHOTOMETRICS = (32803, 34892)
 _CONVERTED = {tiff.CMYK: "CMYK", tiff.CIE_LAB: "Lab", tiff.ICC_LAB: "Lab"}
 _BASE_SAMPLES = {
     **dict.fromkeys((tiff.MIN_IS_WHITE, tiff.MIN_IS_BLACK, tiff.PALETTE), 1),
@@ -37,10 +37,11 @@ class SampleInterpretation:
     maximum: float | None
     alpha_index: int | None  # among the stored samples
     premultiplied: bool
+    grey_palette: bool = False
 
     @property
     def rgb(self) -> bool:
-        return self.base >= 3 or self.photometric == tiff.PALETTE
+        return self.base >= 3 or (self.photometric == tiff.PALETTE and not self.grey_palette)
 
     @property
     def converted_from(self) -> str | None:
@@ -63,11 +64,12 @@ def interpret(page: Page, scientific: bool) -> SampleInterpretation:
     maximum = float(2**bits - 1) if partial else None
     if photometric == tiff.PALETTE:
         dtype, maximum = np.dtype(np.uint8 if bits <= 8 else np.uint16), None
-    colours = 3 if photometric in (tiff.PALETTE, tiff.CMYK) else base
+    grey = photometric == tiff.PALETTE and not (np.ptp(_palette(page), 1).any() or page.iccprofile)
+    colours = 3 if photometric in (tiff.PALETTE, tiff.CMYK) and not grey else base
     channels = colours + samples - base - (alpha_index is not None)
     premultiplied = alpha_index is not None and kinds[alpha_index] == tiff.PREMULTIPLIED
     return SampleInterpretation(
-        photometric, base, channels, dtype, maximum, alpha_index, premultiplied
+        photometric, base, channels, dtype, maximum, alpha_index, premultiplied, grey
     )
 
 
@@ -95,8 +97,8 @@ def converter(page: Page, kind: SampleInterpretation) -> Callable[[Array], Array
 
 def _photometric(page: Page, scientific: bool) -> int:
     photometric = int(page.photometric)
-    if photometric in _SENSOR_DATA:
-        raise refuse_foreign()
+    if photometric in _SENSOR_PHOTOMETRICS:
+        raise Unusable(SENSOR_DATA)
     if _PHOTOMETRIC not in page.tags:  # the library's default would make a negative
         fax = page.compression in (2, 3, 4)
         photometric = tiff.RGB if page.samplesperpixel in (3, 4) else int(not fax)
@@ -134,6 +136,7 @@ def _colour_converter(
             return lambda grey: colour.inverted(grey, white)
         case tiff.PALETTE:
             table = (_palette(page) >> 16 - 8 * kind.dtype.itemsize).astype(kind.dtype)
+            table = table[:, :1] if kind.grey_palette else table
             return lambda indices: table[indices[..., 0]]
         case tiff.CMYK:
             profile = page.iccprofile or b""

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any, BinaryIO
@@ -11,6 +11,7 @@ import numpy as np
 import tifffile
 
 from minsurf_cli.arrays import Array
+from minsurf_cli.files.images.canvas import quantise
 from minsurf_cli.files.images.dataset import (
     Dataset,
     Metadata,
@@ -19,15 +20,20 @@ from minsurf_cli.files.images.dataset import (
     StoredPlane,
 )
 from minsurf_cli.files.images.formats.tiff import layout, segments
+from minsurf_cli.files.images.formats.tiff.descriptions import without_description
 from minsurf_cli.files.images.formats.tiff.layout import Layout
-from minsurf_cli.files.images.formats.tiff.samples import SampleInterpretation, converter, interpret
+from minsurf_cli.files.images.formats.tiff.ome_sets import full_xml
+from minsurf_cli.files.images.formats.tiff.samples import (
+    SENSOR_DATA,
+    SampleInterpretation,
+    converter,
+    interpret,
+)
 from minsurf_cli.files.images.formats.tiff.segments import Page
 from minsurf_cli.files.images.formats.tiff.stacks import Stack, find_stacks, shortfall
 from minsurf_cli.files.images.metadata import exif, tags
 from minsurf_cli.files.images.metadata.orientation import TRANSPOSED
 from minsurf_cli.files.images.metadata.tags import Dialect, Tag, find
-from minsurf_cli.files.images.registry import refuse_foreign
-from minsurf_cli.files.images.scaling import quantise
 from minsurf_cli.files.images.source import (
     Source,
     Unusable,
@@ -40,7 +46,7 @@ logging.getLogger("tifffile").addHandler(logging.NullHandler())
 # Each input is one file: the library must not gather planes from the files beside it.
 _ONE_FILE = dict.fromkeys(("_multifile", "is_mmstack", "is_ndtiff", "is_scanimage"), False)
 _LOSSY = (*segments.JPEG_COMPRESSIONS, 33003, 33005, 34712, 50001, 50002)
-_DNG_VERSION, _GEO_KEYS, _GDAL_NO_DATA = 50706, 34735, 42113
+_DNG_VERSION, _GEO_KEYS = 50706, 34735
 # Tags that say how the pixels were stored, which the writer says anew.
 _STORAGE = frozenset(
     [
@@ -55,7 +61,7 @@ _UNPORTABLE = {
     **dict.fromkeys((34361, 34362), "FluoView metadata"),
     **dict.fromkeys((33471, 33560), "Olympus metadata"),
     **dict.fromkeys(range(65420, 65460), "Hamamatsu metadata"),
-    34412: "LSM metadata",
+    34412: "LSM acquisition settings",
     37724: "Photoshop layers",
 }
 _REWRITTEN = (tags.ORIENTATION, layout.XMP, layout.ICC)
@@ -69,8 +75,9 @@ def scan(source: Source) -> Dataset:
     dialect = Dialect(tiff.byteorder, tiff.is_bigtiff)
     count = _count_pages(file, dialect)
     if _DNG_VERSION in tiff.pages.first.tags:
-        raise refuse_foreign()
-    stacks = find_stacks(tiff)
+        raise Unusable(SENSOR_DATA)
+    xml = full_xml(tiff.ome_metadata, source.path) if tiff.is_ome else ""
+    stacks = find_stacks(tiff, xml, split_channels=format == "lsm")
     planes: list[StoredPlane] = []
     notes: dict[str | None, None] = {}
     decoder_bytes, lossy = 0, False
@@ -93,7 +100,25 @@ def scan(source: Source) -> Dataset:
     notes[shortfall(tiff, stacks, len(planes))] = None
     lengths = stacks.places[0][0].series.lengths if 0 in stacks.places else ()
     stack = lengths if math.prod(lengths) == len(planes) else ()
-    return Dataset(format, planes, lossy, stack, decoder_bytes, tuple(filter(None, notes)))
+    if format == "lsm":  # written as OME-TIFF, with none of its own tags
+        planes = [replace(plane, metadata=Metadata()) for plane in planes]
+    return Dataset(
+        format, _in_z_order(planes), lossy, stack, decoder_bytes, tuple(filter(None, notes))
+    )
+
+
+def _in_z_order(planes: list[StoredPlane]) -> list[StoredPlane]:
+    """Sort each volume within the places that it has: OME lets pages come in any order."""
+    volumes: dict[Hashable, list[int]] = {}
+    for index, plane in enumerate(planes):
+        volumes.setdefault(plane.series.volume(plane.position), []).append(index)
+    ordered = list(planes)
+    for places in volumes.values():
+        for place, index in zip(
+            places, sorted(places, key=lambda i: planes[i].position), strict=True
+        ):
+            ordered[place] = planes[index]
+    return ordered
 
 
 def _count_pages(file: BinaryIO, dialect: Dialect) -> int:
@@ -192,10 +217,13 @@ def _plain_series(page: Page) -> Series:
 
 def _no_data(page: Page, kind: SampleInterpretation) -> float | None:
     """GDAL's no-data value, if the samples can hold it and are read as they are stored."""
-    if _GDAL_NO_DATA not in page.tags or kind.photometric not in (layout.MIN_IS_BLACK, layout.RGB):
+    if layout.GDAL_NO_DATA not in page.tags or kind.photometric not in (
+        layout.MIN_IS_BLACK,
+        layout.RGB,
+    ):
         return None
     try:
-        value = float(str(page.tags.valueof(_GDAL_NO_DATA)).replace(",", "."))
+        value = float(str(page.tags.valueof(layout.GDAL_NO_DATA)).replace(",", "."))
     except ValueError:
         return None
     held = float(quantise(np.array([value]), kind.dtype)[0])
@@ -230,8 +258,7 @@ def _series_to_describe(
 
 def _undescribed(metadata: Metadata) -> Metadata:
     """For the further pages made from one, which must not each start a stack of their own."""
-    once = (tags.DESCRIPTION, layout.IMAGEJ_COUNTS, layout.IMAGEJ_BLOCKS)
-    repeated = tuple(tag for tag in metadata.native.tags if tag.code not in once)
+    repeated = without_description(metadata.native.tags)
     return replace(metadata, native=replace(metadata.native, tags=repeated))
 
 
@@ -255,6 +282,7 @@ def _metadata(
         premultiplied=kind.premultiplied,
         min_is_white=kind.photometric == layout.MIN_IS_WHITE and measured,
         transposed=orientation in TRANSPOSED,
+        page=page.index,
     )
     description = page.description if isinstance(page.description, str) else ""
     kinds = {"ImageJ metadata": page.is_imagej, "OME metadata": page.is_ome}

@@ -1,8 +1,10 @@
 """A page's samples as they are stored, a band of rows at a time."""
 
+import math
 from collections.abc import Iterator
 from typing import Any, BinaryIO
 
+import imagecodecs
 import numpy as np
 import tifffile
 
@@ -19,6 +21,8 @@ from minsurf_cli.files.images.source import (
 from minsurf_cli.spans import strips
 
 JPEG_COMPRESSIONS = (6, 7, 33007, 34892)
+# None, LZW, Deflate, PackBits, LZMA and Zstandard: they give bytes, however few, and no shape.
+_BYTE_STREAMS = (1, 5, 8, 32946, 50013, 32773, 34925, 34926, 50000)
 Page = Any  # a tifffile.TiffPage
 
 
@@ -111,7 +115,31 @@ def _segment(file: BinaryIO, page: Page, index: int) -> Array | None:
         return page.decode(data, index, jpegtables=page.jpegtables, jpegheader=page.jpegheader)[0]
     if page.photometric == YCBCR and page.planarconfig == 1 and _subsampling(page) != (1, 1):
         return _upsampled(page, data)
-    return page.decode(data, index)[0]
+    segment = page.decode(data, index)[0]
+    if page.compression in _BYTE_STREAMS and _may_be_padded(page, segment):
+        _check_length(page, data, segment)
+    return segment
+
+
+def _may_be_padded(page: Page, segment: Array) -> bool:
+    """Whether a segment ends as it would if the library had filled it out, as newer ones do."""
+    if page.predictor != 1:  # which turns the filling into repeats, or for floats into anything
+        tail = segment[-1, -1, -2:, -1]
+        return bool(page.predictor != 2 or page.nodata or len(tail) < 2 or tail[0] == tail[1])
+    last = segment[-1, -1, -1, -1]
+    return bool(last == 0 or last == page.nodata or last != last)
+
+
+def _check_length(page: Page, data: bytes, segment: Array) -> None:
+    slices, rows, columns, samples = segment.shape
+    bits = page.bitspersample
+    row_bits = columns * (sum(bits) if isinstance(bits, tuple) else samples * bits)
+    if page.fillorder == 2:
+        data = bytes(imagecodecs.bitorder_decode(data))
+    most = math.prod(_segment_shape(page)) * samples * page.dtype.itemsize
+    decoded = tifffile.TIFF.DECOMPRESSORS[page.compression](data, out=most)
+    if len(decoded) < slices * rows * -(-row_bits // 8):
+        raise Unusable("a strip or tile of it is damaged or cut short: copy or export it again")
 
 
 def _subsampling(page: Page) -> tuple[int, int]:

@@ -9,9 +9,8 @@ import numpy as np
 
 from minsurf_cli.files.images.dataset import (
     Series,
-    Spacing,
 )
-from minsurf_cli.files.images.formats.tiff.calibration import ome_spacing, spacings
+from minsurf_cli.files.images.formats.tiff.calibration import describer, ome_spacing
 from minsurf_cli.files.images.source import (
     TRUNCATED,
     Unusable,
@@ -29,7 +28,7 @@ class Stack:
     series: Series
     kind: str
     packed: int = 0  # the pages stored end to end, where one page's tags stand for them all
-    false_colour: bool = False  # three or four slices that were saved as if they were RGB(A)
+    false_colour: bool = False  # slices or channels that were saved as the samples of one page
 
 
 @dataclass
@@ -40,11 +39,12 @@ class Stacks:
     declared: int = 0  # the pages that the file's description promises
 
 
-def find_stacks(tiff: Any) -> Stacks:
+def find_stacks(tiff: Any, ome_xml: str, split_channels: bool) -> Stacks:
+    """With `split_channels`, the samples of a page are read as planes of their own."""
     found = Stacks()
     if not any(getattr(tiff, f"is_{kind}") for kind in _NAMED_AXES):
         return found
-    spacing = spacings(tiff)
+    describe = describer(tiff)
     for key, series in enumerate(tiff.series):
         first = series.keyframe
         preview = first.is_subifd or (first.is_reduced and series.kind != "ome")
@@ -52,9 +52,9 @@ def find_stacks(tiff: Any) -> Stacks:
             count = series.size // first.size
             check_plane_count(count)
             found.declared += count
-            _place(found, key, series, count, spacing(key))
+            _place(found, series, count, describe(key), split_channels)
     if tiff.is_ome and not found.places:
-        found.places.update(_places_in_ome_set(tiff.ome_metadata, len(tiff.pages)))
+        found.places.update(_places_in_ome_set(ome_xml, len(tiff.pages)))
     elif tiff.is_imagej and not found.places:
         found.declared = tiff.imagej_metadata.get("images", 1)
     return found
@@ -72,17 +72,21 @@ def shortfall(tiff: Any, stacks: Stacks, planes: int) -> str | None:
     return f"its description lists {stacks.declared} planes, but it holds {planes}"
 
 
-def _place(found: Stacks, key: int, series: Any, count: int, spacing: Spacing) -> None:
+def _place(found: Stacks, series: Any, count: int, described: Series, split: bool) -> None:
     first, names, shape = series.keyframe, series.axes, series.shape
     leading = next((n for n in range(len(shape)) if math.prod(shape[:n]) == count), None)
     if leading is None:
         return
     false_colour = series.kind == "shaped" and first.axes == "SYX" and names[-3] in "ZTCI"
+    false_colour |= split and first.axes == "SYX"
     if false_colour or first.imagedepth > 1:
         leading = max(leading, names.rfind("Y"))
     packed = count if series.is_truncated else 0
     stack = Stack(
-        Series(key, names[:leading], shape[:leading], spacing), series.kind, packed, false_colour
+        described._replace(axes=names[:leading], lengths=shape[:leading]),
+        series.kind,
+        packed,
+        false_colour,
     )
     if packed:
         start, end = first.dataoffsets[0], first.dataoffsets[0] + count * first.nbytes

@@ -11,13 +11,14 @@ from minsurf_cli.arrays import Array
 from minsurf_cli.files.images import colour
 from minsurf_cli.files.images.dataset import (
     Dataset,
-    Series,
+    Origin,
     StoredPlane,
 )
 from minsurf_cli.files.images.formats.tiff import layout as tiff
 from minsurf_cli.files.images.formats.tiff.descriptions import updated_tags
 from minsurf_cli.files.images.formats.tiff.layout import Layout
-from minsurf_cli.files.images.metadata import exif, tags
+from minsurf_cli.files.images.formats.tiff.pages import pages_of
+from minsurf_cli.files.images.metadata import tags
 from minsurf_cli.files.images.metadata.tags import LONG, SHORT, Dialect, Tag, find
 from minsurf_cli.files.images.source import (
     regrouped,
@@ -33,40 +34,16 @@ _SAMPLE_FORMATS = {"u": 1, "i": 2, "f": 3}
 Extents = list[tuple[int, int]]  # the offset and length of each strip
 
 
-def write(file: BinaryIO, dataset: Dataset) -> None:
-    layouts = [_layout(plane) for plane in dataset.planes]
-    if dataset.stack and not dataset.planes[0].metadata.native:
-        layouts[0] = replace(layouts[0], series=Series(0, "Q" * len(dataset.stack), dataset.stack))
+def write(file: BinaryIO, dataset: Dataset, origin: Origin) -> None:
     file.write(bytes(_HEADER_BYTES))
-    pages = [
-        (plane, layout, _write_pixels(file, plane, layout))
-        for plane, layout in zip(dataset.planes, layouts, strict=True)
-    ]
+    pages = [(*page, _write_pixels(file, *page)) for page in pages_of(dataset, origin)]
     file.write(bytes(file.tell() % 2))
-    start, dialect = file.tell(), Dialect(layouts[0].order, big=True)
+    start, dialect = file.tell(), Dialect(pages[0][1].order, big=True)
     if start + sum(map(len, _directories(dialect, pages, start))) < CLASSIC_LIMIT:
         dialect = replace(dialect, big=False)
     file.writelines(_directories(dialect, pages, start))
     file.seek(0)
     file.write(dialect.header(start))
-
-
-def _layout(plane: StoredPlane) -> Layout:
-    """That of the page it came from; for another format's plane, one with its metadata as tags."""
-    metadata = plane.metadata
-    if layout := metadata.native:
-        # Other values than were read cannot be turned back, and no longer need to be.
-        unscaled = not plane.scale.changes_values and (
-            plane.dtype == layout.dtype or layout.dtype.kind != "u"
-        )
-        return replace(layout, min_is_white=layout.min_is_white and unscaled)
-    dialect, found = exif.parse(metadata.exif)
-    copied = [tag for tag in found if tag.code in exif.OF_THE_PHOTOGRAPH]
-    if metadata.resolution:
-        copied += dialect.resolution_tags(metadata.resolution)
-    if metadata.comment:
-        copied.append(tags.text(tags.DESCRIPTION, metadata.comment))
-    return Layout(dialect.order, tuple(copied), rgb=plane.rgb and plane.channels == 3)
 
 
 def _write_pixels(file: BinaryIO, plane: StoredPlane, layout: Layout) -> Extents:
@@ -94,13 +71,8 @@ def _stored(band: Array, plane: StoredPlane, layout: Layout) -> Array:
     return band
 
 
-def _has_predictor(dtype: np.dtype[np.generic], layout: Layout) -> bool:
-    return layout.compressed and dtype.kind != "f" and dtype.itemsize <= 4
-
-
 def _encoded(band: Array, layout: Layout) -> bytes | bytearray | memoryview:
-    if _has_predictor(band.dtype, layout):
-        band = np.diff(band, axis=1, prepend=np.zeros_like(band[:, :1]))
+    """Deflate with no predictor: ImageJ before 1.53v ignores one, and shows noise."""
     data = stored_bytes(band, layout.order)
     return imagecodecs.deflate_encode(data.tobytes(), 1) if layout.compressed else data
 
@@ -138,7 +110,6 @@ def _storage_tags(
         "RowsPerStrip": (278, LONG, [_rows_per_strip(plane)]),
         "StripByteCounts": (279, wide, lengths),
         "PlanarConfiguration": (284, SHORT, [2 if layout.planar and plane.samples > 1 else 1]),
-        "Predictor": (317, SHORT, [2] * _has_predictor(plane.dtype, layout)),
         "ExtraSamples": (338, SHORT, extras),
         "SampleFormat": (339, SHORT, [_SAMPLE_FORMATS[plane.dtype.kind]] * plane.samples),
     }

@@ -1,0 +1,132 @@
+"""Tell the format of a file from its first bytes, and that of a folder from what it holds."""
+
+import os
+import re
+import zlib
+from contextlib import suppress
+from pathlib import Path
+
+from minsurf_cli.files.images.registry import FORMATS, LIMITS, SHARED_SUFFIXES, codec
+from minsurf_cli.files.images.source import GZIP, Unusable
+
+_HEAD_BYTES = 1024
+_ZARR_MARKERS = ("zarr.json", ".zgroup", ".zarray")
+_BY_SUFFIX = {
+    suffix: name
+    for name, format in FORMATS.items()
+    for suffix in (*format.suffixes.split(), *format.read_suffixes.split())
+}
+
+
+def format_of_suffix(suffix: str) -> str | None:
+    """The output format that an ending such as `.png` or `.nii.gz`, or a whole name, asks for."""
+    ending = _ending(suffix)
+    return next((name for name in LIMITS if ending in FORMATS[name].suffixes.split()), None)
+
+
+def is_image_suffix(suffix: str) -> bool:
+    """Whether an ending, or a whole name, is that of a known format, written or not."""
+    return _ending(suffix) in _BY_SUFFIX
+
+
+def looks_like_image(path: Path) -> bool:
+    """Whether a path is an image, or is named as one and so should fail aloud if it is not."""
+    # macOS keeps each file's attributes under a name of the first kind; the second is an index.
+    if path.name.startswith("._") or path.name == "DICOMDIR":
+        return False
+    try:
+        if path.is_dir():
+            return is_dataset(path)
+        return bool(_named(path) or (path.is_file() and _sniff(_head(path))))
+    except OSError:
+        return False
+
+
+def is_dataset(folder: Path) -> bool:
+    """Whether a folder is one input: a Zarr store, or the files of one DICOM series."""
+    try:
+        return _folder_format(folder) is not None
+    except OSError:
+        return False
+
+
+def members(path: Path) -> list[Path]:
+    """The other files that reading `path` needs: the companion of an OME-TIFF, if it has one."""
+    if ".ome." in path.name.lower() and format_of_suffix(path.name) == "tif" and path.is_file():
+        return list(codec("tif").companions(path))
+    return []
+
+
+def identify(path: Path) -> str:
+    """The format of a file or folder. Raises Unusable if it is not one that is read."""
+    format = _folder_format(path) if path.is_dir() else _file_format(path)
+    if not format:
+        raise Unusable(
+            "it is not a PNG, TIFF, JPEG or other image of a known format, or is damaged"
+        )
+    if not FORMATS[format].module:
+        title = FORMATS[format].title
+        raise Unusable(f"{title} files cannot be read: export it as TIFF or PNG first")
+    return format
+
+
+def _file_format(path: Path) -> str | None:
+    head, named = _head(path), _named(path)
+    if not head:
+        raise Unusable("the file is empty: copy or export it again")
+    sniffed = _sniff(head)
+    # Most camera raw files are TIFFs whose first picture is only a preview.
+    if named and (sniffed is None or (sniffed == "tif" and named in ("raw", "lsm"))):
+        return named if FORMATS[named].by_suffix or not FORMATS[named].module else None
+    return sniffed
+
+
+def _folder_format(folder: Path) -> str | None:
+    if any(os.path.isfile(folder / marker) for marker in _ZARR_MARKERS):
+        return "zarr"
+    with suppress(Unusable):  # without the library, each file fails by itself and says so
+        if (files := dicom_files(folder)) and codec("dcm").is_one_series(files):
+            return "dcm"
+    return None
+
+
+def dicom_files(folder: Path) -> list[Path]:
+    """The DICOM files of a folder, sorted; none if it holds a folder or any other image."""
+    files = []
+    with os.scandir(folder) as entries:
+        for entry in entries:
+            path = Path(entry.path)
+            if entry.is_dir() and not entry.name.startswith("."):
+                return []
+            if not entry.is_dir() and looks_like_image(path):
+                if not entry.is_file() or _file_format(path) != "dcm":
+                    return []
+                files.append(path)
+    return sorted(files)
+
+
+def _ending(name: str) -> str:
+    """The last suffix of a name in lower case, or the one before `.gz` where that is allowed."""
+    stem, dot, last = name.lower().rpartition(".")
+    inner = "." + stem.rpartition(".")[2] if last == "gz" and "." in stem else ""
+    return inner if inner in _BY_SUFFIX and FORMATS[_BY_SUFFIX[inner]].gzip else dot + last
+
+
+def _named(path: Path) -> str | None:
+    ending = _ending(path.name)
+    return None if ending in SHARED_SUFFIXES else _BY_SUFFIX.get(ending)
+
+
+def _head(path: Path) -> bytes:
+    with open(path, "rb", buffering=0) as file:
+        return file.read(_HEAD_BYTES)
+
+
+def _sniff(head: bytes) -> str | None:
+    if zipped := head.startswith(GZIP):
+        with suppress(zlib.error):
+            head = zlib.decompressobj(wbits=31).decompress(head, _HEAD_BYTES)
+    for name, format in FORMATS.items():
+        if format.signature and format.gzip >= zipped and re.match(format.signature, head, re.S):
+            return name
+    return None

@@ -1,0 +1,34 @@
+"""Boxes, the container of JPEG 2000, JPEG XL, HEIC and AVIF, and the colour codes found in them."""
+
+import struct
+from collections.abc import Iterator
+
+from minsurf_cli.files.images.source import TRUNCATED, Unusable
+
+_UNSPECIFIED = 2
+_SRGB_PRIMARIES, _SRGB_TRANSFER = 1, 13
+_VIDEO_TRANSFERS = (1, 6, 14, 15)  # in a still picture, viewers take these as sRGB's
+
+
+def boxes(data: bytes | memoryview) -> Iterator[tuple[bytes, memoryview]]:
+    """The type and the body of each box in turn."""
+    data, position = memoryview(data), 0
+    while position + 8 <= len(data):
+        size, kind = struct.unpack_from(">I4s", data, position)
+        start = position + (16 if size == 1 else 8)
+        if size <= 1:  # 1: the size follows, in 64 bits. 0: the box runs to the end.
+            size = int.from_bytes(data[position + 8 : start]) if size else len(data) - position
+        if not start <= position + size <= len(data):
+            if kind.isalnum():
+                raise Unusable(TRUNCATED)
+            return  # a phone may put its own data after the last box
+        yield kind, data[start : position + size]
+        position += size
+
+
+def cicp(primaries: int, transfer: int) -> bytes:
+    """The two codes of ITU-T H.273, for `Metadata.cicp`; empty where they come to sRGB."""
+    primaries = _SRGB_PRIMARIES if primaries in (0, _UNSPECIFIED) else primaries
+    transfer = _SRGB_TRANSFER if transfer in (0, _UNSPECIFIED, *_VIDEO_TRANSFERS) else transfer
+    codes = bytes([primaries, transfer])
+    return b"" if codes == bytes([_SRGB_PRIMARIES, _SRGB_TRANSFER]) else codes

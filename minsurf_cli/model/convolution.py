@@ -1,5 +1,7 @@
 """Convolution by FFT."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import DTypeLike
 
@@ -52,6 +54,16 @@ def _wrapped(x: Array, axis: int, size: int) -> Array:
     ring = np.zeros(shape, x.dtype)
     np.add.at(ring.swapaxes(0, axis), (np.arange(count) - count // 2) % size, x.swapaxes(0, axis))
     return ring
+
+
+def wrap_kernel(kernel: Array, origin: Sequence[int], ring: Array) -> None:
+    """Put `kernel` on the empty grid `ring`, with its tap `origin` at index 0."""
+    sizes = list(zip(kernel.shape, origin, ring.shape, strict=True))
+    places = np.ix_(*((np.arange(count) - first) % size for count, first, size in sizes))
+    if all(count <= size for count, _, size in sizes):
+        ring[places] = kernel
+    else:
+        np.add.at(ring, places, kernel)
 
 
 class Convolution:

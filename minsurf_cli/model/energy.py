@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from minsurf_cli.arrays import EVERYWHERE, Array, Window
-from minsurf_cli.model.grid import inner, squared_length
+from minsurf_cli.arrays import EVERYWHERE, Array, Window, whole
+from minsurf_cli.model.grid import Grid, inner, squared_length
 from minsurf_cli.model.problem import Problem
 
 
@@ -17,10 +17,42 @@ def area_element(slope: Array, alpha: float) -> Array:
 def energy(
     problem: Problem, u: Array, window: Window = EVERYWHERE, blurred: Array | None = None
 ) -> float:
-    """E(u), or the share of it that lies in `window`. `blurred` is Ku, if it is at hand."""
-    area = area_element(problem.grid.gradient(u), problem.alpha)[window]
-    misfit = problem.misfit(u, blurred)[:, *window]
+    """E(u), or the share of it that lies in `window`. u is first raised to the floor.
+
+    `blurred` is Ku on the frame, if it is at hand. The cost is then that of the window alone.
+    """
+    window = problem.grid.bounded(window)
+    if blurred is None and problem.kernel is not None:
+        blurred = problem.blurred(problem.above_floor(u))
+    part = problem.above_floor(_with_neighbours(problem, u, window))
+    inside = whole(tuple(span.stop - span.start for span in window))
+    slope = Grid(part.shape[1:], False, problem.axis_weights).gradient(part)
+    area = area_element(slope, problem.alpha)[inside]
+    seen = tuple(
+        slice(
+            *(
+                min(max(end - frame.start, 0), frame.stop - frame.start)
+                for end in (span.start, span.stop)
+            )
+        )
+        for span, frame in zip(window, problem.frame, strict=True)
+    )
+    misfit = problem.misfit(part[:, *inside] if blurred is None else blurred[:, *seen], seen)
     return float(area.sum(dtype=np.float64) + misfit.sum(dtype=np.float64))
+
+
+def _with_neighbours(problem: Problem, u: Array, window: Window) -> Array:
+    """u in `window`, and one more pixel along each axis where there is one."""
+    u = u[:, *whole(problem.shape)]
+    # Rows come first, since a strip has few of them.
+    for axis in (-2, -1, -3)[: len(window)]:
+        span, lines = window[axis], u.swapaxes(0, axis)
+        part = lines[span.start : span.stop + 1]
+        if problem.periodic and span.stop == len(lines):
+            u = np.concatenate([part.swapaxes(0, axis), lines[:1].swapaxes(0, axis)], axis)
+        else:
+            u = part.swapaxes(0, axis)
+    return u
 
 
 def duality_gap(problem: Problem, u: Array, p: Array) -> float:

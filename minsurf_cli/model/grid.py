@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import DTypeLike
 
-from minsurf_cli.arrays import Array, Shape
+from minsurf_cli.arrays import Array, Shape, Window, whole
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,11 @@ class Grid:
     def norm_squared(self) -> float:
         """The bound 4·Σ wᵢ² on ‖∇‖², which limits the product of the step sizes."""
         return 4 * sum(weight**2 for weight in self.weights)
+
+    def bounded(self, window: Window) -> Window:
+        """`window` with every start and stop spelled out."""
+        pairs = zip(window or whole(self.shape), self.shape, strict=True)
+        return tuple(slice(*span.indices(size)[:2]) for span, size in pairs)
 
     def gradient(self, u: Array) -> Array:
         """∇u, with its components on a new first axis."""
@@ -51,12 +56,16 @@ class Grid:
 
     def laplacian_spectrum(self, dtype: DTypeLike = np.float64) -> Array:
         """Eigenvalues of the periodic ∇ᵀ∇, laid out as `rfftn` has them."""
+        first, *rest = self.laplacian_shares(dtype)
+        return sum(rest, first)
+
+    def laplacian_shares(self, dtype: DTypeLike) -> list[Array]:
+        """Each axis's share of those eigenvalues."""
         frequencies = np.ix_(*map(np.fft.fftfreq, self.shape[:-1]), np.fft.rfftfreq(self.shape[-1]))
-        first, *rest = (
+        return [
             (4 * (weight * np.sin(np.pi * frequency)) ** 2).astype(dtype)
             for weight, frequency in zip(self.weights, frequencies, strict=True)
-        )
-        return sum(rest, first)
+        ]
 
 
 def inner(p: Array, q: Array) -> Array:

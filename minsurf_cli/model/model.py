@@ -36,6 +36,10 @@ class Model:
         """The problem for channels that share one surface, in the type of `values`."""
         if self.saturation is not None and values.max() < self.saturation:
             return replace(self, saturation=None).build_problem(values, missing)
+        saturation = self.saturation
+        if saturation is not None:
+            saturation = float(self.term.target(np.array([saturation], values.dtype))[0])
+        values = self.term.target(values)
         # The squared error is the same in any orthonormal basis, so f can move to the surface's.
         keeps_channels = self.color == "opponent" and not self.is_least_squares
         f = values if keeps_channels else colour.to_surface(values, self.color)
@@ -50,7 +54,7 @@ class Model:
             self.axis_weights,
             self.term,
             self.floor,
-            self.saturation,
+            saturation,
             colour.OPPONENT_BASIS if keeps_channels else None,
         )
 

@@ -41,8 +41,13 @@ class Problem:
     @property
     def is_strongly_convex(self) -> bool:
         """Whether the energy is strongly convex, so that a duality gap bounds the error."""
-        is_all_seen = self.kernel is None and self.missing is None and self.saturation is None
-        return is_all_seen and self.term.is_strongly_convex
+        is_direct = self.kernel is None and self.missing is None and self.saturation is None
+        return is_direct and self.term.is_strongly_convex
+
+    @property
+    def is_all_observed(self) -> bool:
+        """Whether u has neither a margin nor a hole."""
+        return self.missing is None and self.shape == self.f.shape[1:]
 
     @property
     def is_least_squares(self) -> bool:
@@ -110,38 +115,56 @@ class Problem:
 
     @cached_property
     def start(self) -> Array:
-        """f, as a first u. Not to be written to."""
-        return self.to_surface(self.padded_f)
-
-    @cached_property
-    def padded_f(self) -> Array:
-        """f, continued to u's size."""
+        """f, continued to u's size. Not to be written to."""
         if self.shape == self.f.shape[1:]:
-            return self.f
-        return np.pad(self.f, ((0, 0), *self.margins), mode="edge")
+            return self.to_surface(self.f)
+        start = np.empty((len(self.f), *self.shape), self.f.dtype)
+        self.fill_start(start)
+        return start
+
+    def fill_start(self, u: Array) -> None:
+        """Put f in its frame, and repeat its edges outward. `u` may be padded further."""
+        u[:, *self.frame] = self.to_surface(self.f)
+        for axis in reversed(range(len(self.frame))):
+            span = self.frame[axis]
+            lines = u[:, *self.frame[:axis]].swapaxes(0, axis + 1)
+            lines[: span.start], lines[span.stop :] = lines[span.start], lines[span.stop - 1]
+
+    def f_with_gaps(self) -> Array:
+        """f, with NaN where it is missing."""
+        return self.f if self.missing is None else np.where(self.missing, np.nan, self.f)
 
     @cached_property
     def observed(self) -> Array | None:
         """M, at u's size; None where every pixel is observed."""
-        if self.missing is None and self.shape == self.f.shape[1:]:
+        if self.is_all_observed:
             return None
         observed = np.zeros(self.shape, bool)
         observed[self.frame] = True if self.missing is None else ~self.missing
         return observed
 
     @cached_property
-    def blur(self) -> Convolution:
-        """K. Nothing that wraps round a padded grid reaches an observed pixel."""
-        grid = self.shape if self.periodic else fast_grid(*self.shape)
-        kernel = np.ones([1] * len(grid)) if self.kernel is None else self.kernel
-        return Convolution(kernel, grid, self.f.dtype)
+    def fft_shape(self) -> Shape:
+        """The grid that K acts on. Nothing that wraps round a padded one reaches the frame."""
+        return self.shape if self.periodic else fast_grid(*self.shape)
 
-    def misfit(self, u: Array, blurred: Array | None = None) -> Array:
-        """The data term with its λ, at each sample of u. `blurred` is Ku, if it is at hand."""
-        v, f = self.to_data(self._blurred(u) if blurred is None else blurred), self.padded_f
+    @cached_property
+    def blur(self) -> Convolution:
+        """K."""
+        kernel = np.ones([1] * len(self.shape)) if self.kernel is None else self.kernel
+        return Convolution(kernel, self.fft_shape, self.f.dtype)
+
+    def blurred(self, u: Array) -> Array:
+        """Ku on the frame."""
+        return self._blurred(u)[:, *self.frame]
+
+    def misfit(self, blurred: Array, window: Window) -> Array:
+        """λ·M·φ(Ku, f) at each sample of a window of f. `blurred` is Ku there."""
+        v, f = self.to_data(blurred), self.f[:, *window]
         if self.saturation is not None:
             v = np.where(f >= self.saturation, np.minimum(v, f), v)
-        return self._keep_observed(self.data_lams.astype(v.dtype) * self.term.value(v, f))
+        costs = self.data_lams.astype(v.dtype) * self.term.value(v, f)
+        return costs if self.missing is None else np.where(self.missing[window], 0, costs)
 
     @property
     def data_lams(self) -> Array:
@@ -153,7 +176,7 @@ class Problem:
         fitted = self.term.prox(v, f, step)
         if self.saturation is not None:
             fitted = np.where(f >= self.saturation, np.maximum(fitted, v), fitted)
-        return fitted if self.observed is None else np.where(np.isnan(f), v, fitted)
+        return fitted if self.missing is None else np.where(np.isnan(f), v, fitted)
 
     def above_floor(self, u: Array) -> Array:
         """The image nearest to u that respects the floor."""

@@ -1,13 +1,19 @@
 """What the loop asks of a method."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from typing import NamedTuple
+
+import numpy as np
 
 from minsurf_cli.arrays import EVERYWHERE, Array, Window
 from minsurf_cli.model.energy import area_element, duality_gap, energy, error_bound
 from minsurf_cli.model.problem import Problem
 from minsurf_cli.resources import Resources
+from minsurf_cli.spans import split
+
+_STRIP_SAMPLES = 1 << 17
 
 
 class Measure(NamedTuple):
@@ -19,6 +25,7 @@ class Solver(ABC):
     """One method's state, and its step."""
 
     stride = 1  # iterations between two looks at the accuracy
+    u: Array  # the iterate, which may be padded further
 
     def __init__(self, problem: Problem, resources: Resources) -> None:
         self.problem = problem
@@ -40,9 +47,39 @@ class Solver(ABC):
     @abstractmethod
     def step(self, unrelaxed: bool) -> None: ...
 
-    @abstractmethod
+    def copy(self, window: Window, out: Array) -> None:
+        """Copy a window of the iterate."""
+        out[:] = self.u[:, *window]
+
     def image(self) -> Array:
-        """u, with any margin. Later steps leave the array alone."""
+        """u, with any margin, raised to the floor. Later steps leave the array alone."""
+        problem = self.problem
+        u = np.empty((len(problem.f), *problem.shape), problem.f.dtype)
+
+        def fill(strip: Window) -> None:
+            part = u[:, *strip]
+            self.copy(strip, part)
+            if problem.floor is not None:
+                part[:] = problem.above_floor(part)
+
+        self.resources.map(fill, self.strips())
+        return u
+
+    def blurred(self) -> Array:
+        """K times the image, on the frame."""
+        return self.problem.blurred(self.image())
+
+    def strips(self, window: Window = EVERYWHERE) -> list[Window]:
+        """`window` in runs of rows that fit the cache. They do not depend on the thread count."""
+        *layers, rows, columns = window = self.problem.grid.bounded(window)
+        samples = len(self.problem.f) * math.prod(span.stop - span.start for span in window)
+        height = rows.stop - rows.start
+        runs = (
+            split(height, min(math.ceil(samples / _STRIP_SAMPLES), height // 8)) if samples else []
+        )
+        return [
+            (*layers, slice(rows.start + run.start, rows.start + run.stop), columns) for run in runs
+        ]
 
     def dual(self) -> Array:
         """A field with |p| ≤ 1, near the optimal one if u is."""
@@ -50,7 +87,16 @@ class Solver(ABC):
         return slope / area_element(slope, self.problem.alpha)
 
     def energy(self, window: Window = EVERYWHERE) -> float:
-        return energy(self.problem, self.image(), window)
+        return self._energy_of(self.u, window)
+
+    def _energy_of(self, u: Array, window: Window) -> float:
+        problem = self.problem
+        blurred = None if problem.kernel is None else self.blurred()
+        return sum(
+            self.resources.map(
+                lambda strip: energy(problem, u, strip, blurred), self.strips(window)
+            )
+        )
 
     def measure(self) -> Measure:
         """The energy, and the proven bound. That holds only after an unrelaxed step."""

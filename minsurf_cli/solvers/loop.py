@@ -1,4 +1,4 @@
-"""The loop that every method runs in: stopping, timing and history."""
+"""The loop that every method runs in: stopping, progress, timing and history."""
 
 import math
 import time
@@ -27,10 +27,13 @@ class Ending:
 def run(solver: Solver, rule: Rule, max_iter: int, history: bool = False) -> Ending:
     """Step until `rule` is met or `max_iter` is reached. Recording changes no result."""
     recorder = _Recorder(solver) if history else None
-    converged = False
+    converged, share = False, 0.0
     while not converged and solver.iterations < max_iter:
         (recorder or solver).advance(min(rule.stride, max_iter - solver.iterations))
         converged = rule.is_met()
+        total = min(max(rule.expected, 1.1 * solver.iterations), max_iter)
+        share = 1.0 if converged else max(share, solver.iterations / total)
+        solver.resources.report(share)
     measure = (rule.proof if isinstance(rule, GapRule) else None) or solver.measure()
     if not math.isfinite(measure.energy):
         raise InputError("the iteration overflowed: lower dt, or check data_range")

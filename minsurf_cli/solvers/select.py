@@ -12,6 +12,7 @@ from minsurf_cli.solvers.base import Solver
 from minsurf_cli.solvers.baselines.fpm import Fpm
 from minsurf_cli.solvers.baselines.pdm_paper import PaperPdm
 from minsurf_cli.solvers.baselines.tmm import Tmm
+from minsurf_cli.solvers.native.term import COMPILED_TERMS
 from minsurf_cli.solvers.pdm.local import LocalPdm
 from minsurf_cli.solvers.pdm.spectral import SpectralPdm
 
@@ -56,7 +57,7 @@ def make_solver(
         return {"fpm": Fpm, "pdm-paper": PaperPdm}[method](problem, resources)
     taps = _direct_taps(problem)
     is_local = problem.kernel is None or taps is not None
-    if backend == "numpy" or problem.axis_weights != (1, 1) or not problem.is_least_squares:
+    if backend == "numpy" or not _is_compiled(problem):
         return LocalPdm(problem, resources, taps) if is_local else SpectralPdm(problem, resources)
     from minsurf_cli.solvers.native.local import NativeLocalPdm
     from minsurf_cli.solvers.native.spectral import NativeSpectralPdm
@@ -64,6 +65,11 @@ def make_solver(
     if is_local:
         return NativeLocalPdm(problem, resources, taps)
     return NativeSpectralPdm(problem, resources)
+
+
+def _is_compiled(problem: Problem) -> bool:
+    """A term that the C does not know is solved in NumPy."""
+    return type(problem.term) in COMPILED_TERMS and len(problem.shape) in (2, 3)
 
 
 def _direct_taps(problem: Problem) -> Array | None:

@@ -68,6 +68,15 @@ def test_the_drift_rule_ends_near_a_long_run(photo, kernel, lam):
     assert np.sqrt(np.mean((quick.image - long.image) ** 2)) <= 0.25
 
 
+@pytest.mark.parametrize(("kernel", "rule"), [(None, GapRule), (disk(1.5), DriftRule)])
+def test_progress_rises_to_one_and_is_about_half_at_half_way(noisy, kernel, rule):
+    shares = []
+    solver = pdm(Problem(noisy[None], 0.08, 0.01, kernel), Resources(progress=shares.append))
+    run(solver, rule(solver, 0.03), 20_000)
+    assert shares == sorted(shares) and shares[-2] < shares[-1] == 1
+    assert 0.25 < shares[len(shares) // 2] < 0.8
+
+
 def test_a_crawling_method_is_not_taken_for_a_converged_one(noisy):
     settings = {"method": "tmm", "dt": 1e-3, "stop": "accuracy", "max_iter": 200}
     assert not restore(noisy, lam=0.1, blur="disk(1)", data_range=255, **settings).converged

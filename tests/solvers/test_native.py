@@ -5,6 +5,9 @@ import pytest
 
 from minsurf_cli.evaluation.metrics import ssim_map
 from minsurf_cli.model.convolution import fast_size
+from minsurf_cli.model.data_terms import Huber, Poisson
+from minsurf_cli.model.grid import Grid
+from minsurf_cli.model.model import Model
 from minsurf_cli.model.problem import Problem
 from minsurf_cli.model.psf import gaussian
 from minsurf_cli.resources import Resources
@@ -42,7 +45,7 @@ def assert_agree(problem, tolerance, counts=(3, 8, 10)):
     np.testing.assert_allclose(compiled.image(), defined.image(), rtol=0, atol=tolerance)
     for ours, theirs in zip(compiled.measure(), defined.measure(), strict=True):
         assert ours == (theirs and pytest.approx(theirs, rel=1e-3, abs=tolerance))
-    corner = slice(1, None), slice(0, 5)
+    corner = (slice(None), slice(1, None), slice(0, 5))[-len(problem.shape) :]
     assert compiled.energy(corner) == pytest.approx(defined.energy(corner), rel=1e-3)
 
 
@@ -60,6 +63,48 @@ def test_every_width_from_one_up(kernel, periodic):
 def test_channels_masks_and_types(kernel, channels, masked, dtype, tolerance):
     problem = random_problem((channels, 19, 37), kernel, channels == 3, masked, dtype)
     assert_agree(problem, tolerance)
+
+
+CHANGES = {
+    "plain": {},
+    "floor": {"floor": 95.0},
+    "poisson": {"term": Poisson(70.0, 30.0), "floor": 75.0},
+    "impulse": {"term": Huber(5.0), "saturation": 120.0},
+}
+
+
+def modelled(shape, change, blurred, periodic=False, masked=False, dtype=np.float32):
+    rng, axes = np.random.default_rng(shape), len(shape) - 1
+    psf = rng.random((4, 3, 2)[-axes:]) ** 3
+    color = "opponent" if shape[0] == 3 else "coupled"
+    weights = (0.4, 0.9, 1.2)[-axes:]
+    model = Model(
+        0.1, 0.04, psf / psf.sum() if blurred else None, periodic, color, weights, **CHANGES[change]
+    )
+    missing = rng.random(shape[1:]) < 0.3 if masked else None
+    return model.build_problem(rng.normal(100, 20, shape).astype(dtype), missing)
+
+
+@pytest.mark.parametrize("change", CHANGES)
+@pytest.mark.parametrize("blurred", [False, True])
+@pytest.mark.parametrize(
+    "shape", [(1, 9, 37), (3, 8, 18), (1, 6, 9, 20), (3, 3, 7, 5), (2, 1, 2, 270)]
+)
+def test_terms_bounds_and_volumes(shape, blurred, change):
+    assert_agree(modelled(shape, change, blurred), 5e-3, (3, 8, 25))
+    assert_agree(modelled(shape, change, blurred, True, True, np.float64), 1e-8)
+
+
+@pytest.mark.parametrize("blurred", [False, True])
+@pytest.mark.parametrize("periodic", [False, True])
+def test_threads_change_no_bit_of_a_volume(blurred, periodic):
+    problem = modelled((3, 3, 45, 900), "poisson", blurred, periodic)
+    alone, shared = (advanced(problem, "native", threads, (7,)) for threads in (1, 3))
+    np.testing.assert_array_equal(alone.image(), shared.image())
+    assert alone.measure() == shared.measure()
+    np.testing.assert_allclose(
+        alone.image(), advanced(problem, "numpy", 1, (7,)).image(), atol=5e-3
+    )
 
 
 @pytest.mark.parametrize("kernel", ["none", "direct", "spectral"])
@@ -83,18 +128,19 @@ def test_the_transform_is_numpys_at_every_fast_size(dtype, tolerance):
     sizes = sorted({fast_size(n) for n in range(1, 700)})
     rng = np.random.default_rng(0)
     for grid in zip(sizes, 2 * rng.permutation(sizes), strict=True):
-        fourier = CompiledFourier(grid, np.dtype(dtype))
-        x, pull = rng.normal(size=(2, *grid)).astype(dtype)
-        pull = np.fft.rfft2(pull, norm="ortho")
-        gain = np.abs(pull)
-        expected = np.fft.irfft2(gain * np.fft.rfft2(x, norm="ortho") + pull, grid, norm="ortho")
-
-        spectrum = fourier.new_spectrum()
+        fourier = CompiledFourier(Grid(grid, True, (1, 1)), grid, np.dtype(dtype))
+        x = rng.normal(size=grid).astype(dtype)
+        spectrum, back = np.zeros(fourier.spectrum_shape(grid[0]), dtype), np.empty_like(x)
         fourier.rows(x, spectrum, 0, inverse=False)
-        columns = slice(0, pull.shape[1])
-        fourier.solve(columns, fourier.arrange(gain), fourier.arrange(pull), spectrum)
-        fourier.rows(x, spectrum, 0, inverse=True)
-        np.testing.assert_allclose(x, expected, rtol=0, atol=tolerance)
+        fourier.rows(back, spectrum, 0, inverse=True)
+        np.testing.assert_allclose(back, x, rtol=0, atol=tolerance)
+
+        fourier.complete(slice(0, fourier.panels), spectrum)
+        columns = np.hstack(spectrum[..., :16] + 1j * spectrum[..., 16:]) / np.sqrt(grid[0])
+        expected = np.fft.rfft2(x, norm="ortho")
+        np.testing.assert_allclose(
+            columns[: grid[0], : grid[1] // 2 + 1], expected, rtol=0, atol=tolerance
+        )
 
 
 def test_ssim_at_every_width():
@@ -111,67 +157,92 @@ def test_denormals_work_again_after_a_call():
     assert np.float32(1e-38) / np.float32(100) > 0
 
 
-def block(**changes):
-    parts = {
-        "samples": np.zeros((4, 5, 32), np.float32),
-        "width": 16,
-        "wraps": False,
-        "lams": np.ones(1),
-        "alpha": 0.0,
-        "taps": None,
-    }
-    return tuple((parts | changes).values())
-
-
 def zeros(*shape):
     return np.zeros(shape, np.float32)
 
 
-STEPS, U, Z = np.ones((1, 4)), zeros(1, 4, 4), zeros(2, 1, 4, 4)
-ROOTS, PANEL, GAIN = zeros(4, 2), zeros(1, 16, 32), zeros(1, 16, 16)
-
-
-@pytest.mark.parametrize(
-    ("function", "arguments"),
-    [
-        ("sweep", (block(width=17), STEPS)),
-        ("sweep", (block(width=0), STEPS)),
-        ("sweep", (block(lams=np.ones(2)), STEPS)),
-        ("sweep", (block(lams=np.ones(1, np.float32)), STEPS)),
-        ("sweep", (block(taps=np.ones((2, 3), np.float32)), STEPS)),
-        ("sweep", (block(samples=np.zeros((4, 5, 32), np.int32)), STEPS)),
-        ("sweep", (block(samples=np.zeros((4, 5, 32), ">f4")), STEPS)),
-        ("sweep", (block(samples=np.zeros((4, 5, 64), np.float32)[..., ::2]), STEPS)),
-        ("sweep", (block(samples=np.frombuffer(bytes(2560), np.float32).reshape(4, 5, 32)), STEPS)),
-        ("sweep", (block(), np.ones((1, 2)))),
-        ("measure", (block(), (0, 5), (0, 16), np.zeros((5, 2)))),
-        ("measure", (block(), (0, 4), (-1, 16), np.zeros((4, 2)))),
-        ("measure", (block(), (0, 4), (0, 16), np.zeros((3, 2)))),
-        ("divergence", (U, Z, (0, 5))),
-        ("divergence", (U.astype(float), Z, (0, 4))),
-        ("dual_step", (U, Z, U[0], (0, 4), (4, 5), False, 0, 1, 1, 1)),
-        ("dual_step", (U, Z, U[0, :3], (0, 4), (4, 4), False, 0, 1, 1, 1)),
-        ("transform_rows", (ROOTS, U[0], PANEL, 1, False)),
-        ("transform_rows", (ROOTS, U[0], PANEL, -1, True)),
-        ("transform_rows", (ROOTS, zeros(4, 6), PANEL, 0, False)),
-        ("transform_rows", (ROOTS, U[0], zeros(1, 4, 32), 0, False)),
-        ("transform_rows", (zeros(0, 2), zeros(4, 0), PANEL, 0, False)),
-        ("transform_rows", (zeros(5, 2), zeros(4, 5), PANEL, 0, False)),
-        ("transform_rows", (zeros(14, 2), zeros(4, 14), PANEL, 0, False)),
-        ("transform_rows", (zeros(32, 2), zeros(4, 32), PANEL, 0, False)),
-        ("solve_panels", ((0, 2), ROOTS, GAIN, PANEL, PANEL)),
-        ("solve_panels", ((0, 1), zeros(18, 2), GAIN, PANEL, PANEL)),
-        ("solve_panels", ((0, 1), ROOTS, GAIN, GAIN, PANEL)),
-        ("solve_panels", ((0, 1), ROOTS, GAIN, PANEL, PANEL, GAIN, PANEL)),
-        ("data_step", (U[0], U[0], U[0, :3], 1, 1)),
-        ("ssim", (U[0], U[0], np.ones(11, np.float32), 255)),
+TERM = False, np.inf, 0, 1, np.inf, -np.inf, None
+MIXED = *TERM[:-1], np.ones((2, 3, 3))
+BLOCK = {
+    "samples": zeros(4, 1, 5, 32), "width": 16, "wraps": False, "layers_wrap": False,
+    "lams": np.ones((2, 1)), "weights": np.ones(2), "alpha": 0.0, "taps": None, "term": TERM,
+}  # fmt: skip
+U, ROOTS, PANEL = zeros(1, 1, 4, 4), zeros(4, 2), zeros(1, 16, 32)
+GRID = {"rows": (0, 4), "z": zeros(2, 1, 1, 4, 4), "weights": np.ones(2)}
+PANELS = {"panels": (0, 1), "roots": (zeros(1, 2), ROOTS)}
+# Arguments that each function accepts, in order.
+CALLS = {
+    "sweep": {"block": BLOCK, "steps": np.ones((1, 4))},
+    "measure": {
+        "block": BLOCK, "layers": (0, 1), "rows": (0, 4), "columns": (0, 16),
+        "sums": np.zeros((4, 2)),
+    },
+    "force": GRID | {"t": U, "nu": 1, "channel": 0, "out": zeros(4, 4)},
+    "dual_step": GRID | {
+        "u": U, "q": U[0], "extent": (1, 4, 4), "periodic": False,
+        "alpha": 0, "sigma": 1, "next_sigma": 1, "rho": 1,
+    },
+    "split_step": {
+        "rows": (0, 4), "v": U[0], "v_top": 0, "s": U[0], "f": U[0], "term": TERM,
+        "step": 1, "carry": 1, "rho": 1,
+    },
+    "transform_rows": {
+        "roots": ROOTS, "samples": U[0, 0], "spectrum": PANEL, "top": 0, "inverse": False,
+    },
+    "transform_panels": PANELS | {"u": PANEL},
+    "solve_panels": PANELS | {
+        "laplacian": (zeros(1), zeros(4), zeros(16)), "blur": PANEL, "u": PANEL, "s": PANEL,
+        "frame": PANEL, "frame_shape": (1, 4), "sigma": 1, "mu": 1, "nu": 1, "rho": 1,
+    },
+    "ssim": {"a": zeros(11, 11), "b": zeros(11, 11), "taps": zeros(11), "range": 255},
+}  # fmt: skip
+FAULTS = {
+    "sweep": [
+        {"width": 17}, {"width": 0}, {"lams": np.ones((2, 2))}, {"lams": zeros(2, 1)},
+        {"taps": zeros(2, 3)}, {"weights": np.ones(3)}, {"weights": np.ones(4)}, {"term": MIXED},
+        {"samples": zeros(4, 2, 5, 32)}, {"samples": zeros(4, 1, 5, 32).astype(np.int32)},
+        {"samples": zeros(4, 1, 5, 32).astype(">f4")}, {"samples": zeros(4, 1, 5, 64)[..., ::2]},
+        {"samples": np.frombuffer(bytes(2560), np.float32).reshape(4, 1, 5, 32)},
+        {"steps": np.ones((1, 2))},
     ],
-)
-def test_a_wrong_buffer_is_turned_away(function, arguments):
+    "measure": [
+        {"rows": (0, 5), "sums": np.zeros((5, 2))}, {"layers": (0, 2)}, {"columns": (-1, 16)},
+        {"sums": np.zeros((3, 2))},
+    ],
+    "force": [
+        {"rows": (0, 5), "out": zeros(5, 4)}, {"channel": 1}, {"channel": -1},
+        {"t": U.astype(float)}, {"out": zeros(3, 4)}, {"weights": np.ones(3)},
+    ],
+    "dual_step": [{"extent": (1, 4, 5)}, {"extent": (2, 4, 4)}, {"q": zeros(1, 3, 4)}],
+    "split_step": [
+        {"v_top": 1}, {"v_top": -1}, {"v": zeros(1, 4, 3)}, {"f": zeros(1, 3, 4)}, {"term": MIXED},
+        {"rows": (1, 5)},
+    ],
+    "transform_rows": [
+        {"top": 1}, {"top": -1}, {"samples": zeros(4, 6)}, {"spectrum": zeros(1, 4, 32)},
+        *({"roots": zeros(n, 2), "samples": zeros(4, n)} for n in (0, 5, 14, 32)),
+    ],
+    "transform_panels": [{"panels": (0, 2)}, {"roots": (zeros(5, 2), ROOTS)}],
+    "solve_panels": [
+        {"roots": (zeros(1, 2), zeros(18, 2))}, {"blur": zeros(1, 16, 16)},
+        {"frame": zeros(1, 3, 32)}, {"frame_shape": (2, 4)}, {"frame_shape": (1, 5)},
+        {"laplacian": (zeros(1), zeros(4), zeros(3))},
+    ],
+    "ssim": [{"a": zeros(4, 4), "b": zeros(4, 4)}],
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("function", CALLS)
+def test_a_wrong_buffer_is_turned_away(function):
     from minsurf_cli.solvers.native import _kernels
 
-    _kernels.sweep(block(), STEPS)
-    _kernels.transform_rows(ROOTS, U[0], PANEL, 0, False)
-    _kernels.solve_panels((0, 1), ROOTS, GAIN, PANEL, PANEL)
-    with pytest.raises(ValueError):
-        getattr(_kernels, function)(*arguments)
+    def arguments(defaults, fault):
+        return tuple(
+            arguments(value, fault) if value is BLOCK else fault.get(name, value)
+            for name, value in defaults.items()
+        )
+
+    getattr(_kernels, function)(*arguments(CALLS[function], {}))
+    for fault in FAULTS[function]:
+        with pytest.raises(ValueError):
+            getattr(_kernels, function)(*arguments(CALLS[function], fault))

@@ -3,7 +3,7 @@
 import os
 from importlib import import_module
 
-MAX_CHANNELS = 64  # on one surface; calls.h has the same figure
+MAX_CHANNELS = 64  # on one surface
 
 
 def is_available() -> bool:

@@ -1,19 +1,24 @@
-from minsurf_cli.arrays import Array
+"""The functions of module.c. calls.h describes their arguments."""
+
+from collections.abc import Sequence
+
+from minsurf_cli.arrays import Array, Shape
 
 LANES: int
 PAD: int
 
-_Block = tuple[Array, int, bool, Array, float, Array | None]  # samples, width, wraps, λ_c, α, taps
 _Span = tuple[int, int]
 
-def sweep(block: _Block, steps: Array, /) -> None: ...
-def measure(block: _Block, rows: _Span, columns: _Span, sums: Array, /) -> None: ...
+# A block is (samples, width, wraps, layers_wrap, lams, weights, alpha, taps, term).
+def sweep(block: tuple, steps: Array, /) -> None: ...
+def measure(block: tuple, layers: _Span, rows: _Span, columns: _Span, sums: Array, /) -> None: ...
 def dual_step(
-    u: Array,
-    z: Array,
-    q: Array,
     rows: _Span,
-    surface: tuple[int, ...],
+    z: Array,
+    weights: Array,
+    u: Array,
+    q: Array,
+    extent: Shape,
     periodic: bool,
     alpha: float,
     sigma: float,
@@ -21,12 +26,38 @@ def dual_step(
     rho: float,
     /,
 ) -> None: ...
-def divergence(out: Array, z: Array, rows: _Span, /) -> None: ...
+def force(
+    rows: _Span, z: Array, weights: Array, t: Array | None, nu: float, channel: int, out: Array, /
+) -> None: ...
+def split_step(
+    rows: _Span,
+    v: Array,
+    v_top: int,
+    s: Array,
+    f: Array | None,
+    term: tuple,
+    step: float,
+    carry: float,
+    rho: float,
+    /,
+) -> None: ...
 def transform_rows(
     roots: Array, samples: Array, spectrum: Array, top: int, inverse: bool, /
 ) -> None: ...
+def transform_panels(panels: _Span, roots: Sequence[Array], spectrum: Array, /) -> None: ...
 def solve_panels(
-    panels: _Span, roots: Array, gain: Array, pull: Array, spectrum: Array, /, *split: Array
-) -> None: ...  # `split` is s's spectrum and the blur, or nothing
-def data_step(target: Array, blurred: Array, f: Array, share: float, rho: float, /) -> None: ...
+    panels: _Span,
+    roots: Sequence[Array],
+    laplacian: Sequence[Array],
+    blur: Array,
+    u: Array,
+    s: Array,
+    frame: Array | None,
+    frame_shape: Shape,
+    sigma: float,
+    mu: float,
+    nu: float,
+    rho: float,
+    /,
+) -> None: ...
 def ssim(first: Array, second: Array, taps: Array, data_range: float, /) -> float: ...

@@ -1,12 +1,11 @@
 /* Checked access to the arrays that Python hands to an extension. */
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
-#include <stddef.h>
 #include <string.h>
 
-#define MAX_VIEWS 16
+#include "span.h"
 
-typedef struct { ptrdiff_t start, stop; } Span;
+#define MAX_VIEWS 16
 
 /* What one call holds. After a failure, the later checks do nothing. */
 typedef struct {

@@ -1,38 +1,66 @@
 /* What module.c hands to the loops once it has checked the buffers. */
-#include <stddef.h>
+#ifndef MINSURF_CALLS_H
+#define MINSURF_CALLS_H
+#include "processor.h"
+#include "span.h"
 
 /* Samples of padding that end each line: room for the columns just outside it and the next. */
 #define PAD 16
 #define LANES 16
+#define EACH_LANE(l) EACH(l, LANES)
 #define SSIM_TAPS 11
-#define MAX_CHANNELS 64
-/* Scratch lines of a block, before the two a channel that each iteration of a sweep takes. */
+/* Scratch lines of a block, before those that depend on its channels and layers. */
 #define SCRATCH_LINES 8
 
-/* A block of the local scheme: [row][plane][stride]. With C channels the planes are
- * u (C), p down (C), p right (C), f (C; NaN where unobserved), q, and with a blur Ku - f (C). */
+/* Whatever is listed by axis comes in this order. A plane has no DEEP. */
+enum { RIGHT, DOWN, DEEP };
+
+/* The data term and the bounds of a Problem. The squared error is Huber's with no threshold. */
+typedef struct {
+    int is_poisson;
+    double threshold, zero, scale;
+    double saturation, floor; /* infinite where there is none */
+    const double *mixing;     /* [to the surface, to the data][3][3], or NULL */
+} Term;
+
+/* A block of the local scheme: [row][layer][plane][stride]. With C channels the planes are u (C),
+ * f (C; NaN where unobserved), q, p (C for each axis), and with a blur Ku - f (C). */
 typedef struct {
     void *samples, *scratch;
-    ptrdiff_t height, width, planes, stride, channels;
-    int wraps; /* whether the first column follows the last */
-    const double *lams;
+    ptrdiff_t height, layers, width, planes, stride, channels, axes;
+    int wraps, layers_wrap; /* whether the first column, or layer, follows the last */
+    const double *lams, *data_lams, *weights;
     double alpha;
     const void *taps; /* [2][2 * reach + 1], or NULL without a blur */
     ptrdiff_t reach;
+    int is_least_squares;
+    Term term;
 } Block;
 
 typedef struct { double tau, sigma, rho, theta; } Step;
 
-/* The spectral scheme's grid. The surface covers its first `rows` by `columns` pixels. */
+/* The spectral scheme's grid, whose rows are numbered through all its layers. The surface covers
+ * the first `extent` pixels along each axis. */
 typedef struct {
-    void *u, *z, *q;
-    ptrdiff_t channels, height, width, rows, columns;
+    void *u, *z, *q, *t;
+    ptrdiff_t channels, axes, size[3], extent[3];
     int periodic;
-    double alpha, sigma, next_sigma, rho;
+    const double *weights;
+    double alpha, sigma, next_sigma, nu, rho;
 } Grid;
 
+/* A variable that is split off for the data (s, with f) or for the floor (t, without). It and f are
+ * [channel][height][width]; v is [channel][v_height][v_width], and `v_top` is its first row here. */
+typedef struct {
+    void *v, *s, *scratch;
+    const void *f;
+    ptrdiff_t channels, height, width, v_height, v_width, v_top;
+    double step, carry, rho;
+    Term term;
+} Split;
+
 /* A spectrum is kept in panels of LANES columns: [panel][row, of `depth`][real, imaginary][LANES].
- * Its factors have the same panels, with NumPy's complex numbers. `roots` are exp(-2 pi i k / n). */
+ * `roots` are exp(-2 pi i k / n). */
 
 /* Real rows of even width, which are those of the spectrum from `top` on. */
 typedef struct {
@@ -42,22 +70,28 @@ typedef struct {
     int inverse;
 } Rows;
 
-/* One channel's primal step. `gain` is real. Where s is constant, `blur` is NULL. */
+/* One channel's spectra, each with `layers` times `height` rows. `frame` may be NULL. It has only
+ * `frame_height` rows in a layer, and comes and goes with only `frame_layers` of them filled. */
 typedef struct {
-    void *spectrum, *s_spectrum, *scratch;
-    const void *gain, *pull, *blur, *roots;
-    ptrdiff_t height, depth;
+    void *u, *s, *frame, *scratch;
+    const void *blur, *roots, *deep_roots;
+    const void *laplacian[3]; /* each axis's share of the eigenvalues */
+    ptrdiff_t height, layers, depth, frame_height, frame_layers, frame_depth;
+    double sigma, mu, nu, rho;
 } Panels;
 
 typedef struct {
     void (*sweep)(const Block *, const Step *, ptrdiff_t count);
-    void (*measure)(const Block *, Span rows, Span columns, double *sums);
+    void (*measure)(const Block *, Span rows, Span layers, Span columns, double *sums);
     void (*dual_step)(const Grid *, Span rows);
-    void (*divergence)(const Grid *, Span rows);
+    void (*force)(const Grid *, ptrdiff_t channel, Span rows, void *out);
+    void (*split_step)(const Split *, Span rows);
     void (*transform_rows)(const Rows *);
+    void (*transform_panels)(const Panels *, Span panels);
     void (*solve_panels)(const Panels *, Span panels);
-    void (*data_step)(void *target, const void *blurred, const void *f, ptrdiff_t count,
-                      double share, double rho);
     double (*ssim)(const void *a, const void *b, ptrdiff_t height, ptrdiff_t width,
                    const void *taps, double range, void *scratch);
 } Loops;
+
+extern const Loops loops_float, loops_double, loops_float_avx2, loops_double_avx2, loops_float_avx512;
+#endif

@@ -1,14 +1,23 @@
 /* NumPy's "ortho" FFTs, for sizes with no prime factor above 5. They work on LANES lines at once,
  * a line to a vector lane, where NumPy's own fill four lanes on any processor. */
 
-#define Point NAME(Point)
+/* Of 2 pi k / radix, as [radix][k]. */
+static const double COSINES[6][5] = {
+    {0}, {0}, {1, -1}, {1, -0.5, -0.5}, {1, 0, -1, 0},
+    {1, 0.30901699437494742, -0.80901699437494742, -0.80901699437494742, 0.30901699437494742},
+};
+static const double SINES[6][5] = {
+    {0}, {0}, {0}, {0, 0.86602540378443865, -0.86602540378443865}, {0, 1, 0, -1},
+    {0, 0.95105651629515357, 0.58778525229247313, -0.58778525229247313, -0.95105651629515357},
+};
+
 typedef struct { real re[LANES], im[LANES]; } Point;
 
 /* The DFT of `radix` points. With `turns`, point k is first multiplied by root k * `turn`. */
-INLINE TARGET void NAME(butterfly)(Point *out, ptrdiff_t out_step, const Point *in, ptrdiff_t in_step,
-                                   const real *roots, ptrdiff_t turn, const int turns, const int radix)
+INLINE void butterfly(Point *out, ptrdiff_t out_step, const Point *in, ptrdiff_t in_step,
+                      const real *roots, ptrdiff_t turn, const int turns, const int radix)
 {
-    EACH(l, LANES) {
+    EACH_LANE(l) {
         real re[5], im[5];
         UNROLLED for (int k = 0; k < radix; k++) {
             const real a = in[k * in_step].re[l], b = in[k * in_step].im[l], *w = roots + 2 * k * turn;
@@ -32,28 +41,28 @@ INLINE TARGET void NAME(butterfly)(Point *out, ptrdiff_t out_step, const Point *
     }
 }
 
-static TARGET void NAME(fft)(Point *, const Point *, ptrdiff_t, ptrdiff_t, const real *, ptrdiff_t);
+static void fft(Point *, const Point *, ptrdiff_t, ptrdiff_t, const real *, ptrdiff_t);
 
-INLINE TARGET void NAME(fft_stage)(Point *out, const Point *in, ptrdiff_t step, ptrdiff_t count,
-                                   const real *roots, ptrdiff_t turn, const int radix)
+INLINE void fft_stage(Point *out, const Point *in, ptrdiff_t step, ptrdiff_t count,
+                      const real *roots, ptrdiff_t turn, const int radix)
 {
     const ptrdiff_t part = count / radix;
     if (part == 1) {
-        NAME(butterfly)(out, 1, in, step, roots, 0, 0, radix);
+        butterfly(out, 1, in, step, roots, 0, 0, radix);
         return;
     }
     for (int k = 0; k < radix; k++)
-        NAME(fft)(out + k * part, in + k * step, step * radix, part, roots, turn * radix);
-    NAME(butterfly)(out, part, out, part, roots, 0, 0, radix);
+        fft(out + k * part, in + k * step, step * radix, part, roots, turn * radix);
+    butterfly(out, part, out, part, roots, 0, 0, radix);
     for (ptrdiff_t j = 1; j < part; j++)
-        NAME(butterfly)(out + j, part, out + j, part, roots, j * turn, 1, radix);
+        butterfly(out + j, part, out + j, part, roots, j * turn, 1, radix);
 }
 
 /* The unscaled DFT of `count` points, `step` apart. Root `turn` is exp(-2 pi i / count). */
-static TARGET void NAME(fft)(Point *out, const Point *in, ptrdiff_t step, ptrdiff_t count,
-                             const real *roots, ptrdiff_t turn)
+static void fft(Point *out, const Point *in, ptrdiff_t step, ptrdiff_t count,
+                const real *roots, ptrdiff_t turn)
 {
-#define STAGE(radix) NAME(fft_stage)(out, in, step, count, roots, turn, radix)
+#define STAGE(radix) fft_stage(out, in, step, count, roots, turn, radix)
     if (count == 1) *out = *in;
     else if (count % 4 == 0 && count != 8) STAGE(4);
     else if (count % 2 == 0) STAGE(2);
@@ -64,13 +73,13 @@ static TARGET void NAME(fft)(Point *out, const Point *in, ptrdiff_t step, ptrdif
 
 /* A real line of 2 * `half` samples is transformed as `half` complex ones. This takes their DFT to
  * the line's spectrum, or with `step` -1 that spectrum to their DFT in reverse order. */
-static TARGET void NAME(untangle)(Point *out, const Point *in, ptrdiff_t step, ptrdiff_t half,
-                                  const real *roots, real scale)
+static void untangle(Point *out, const Point *in, ptrdiff_t step, ptrdiff_t half,
+                     const real *roots, real scale)
 {
     for (ptrdiff_t k = 0; k <= half; k++) {
         const Point *a = in + k * step, *b = in + (half - k) * step;
         const real *w = roots + 2 * k;
-        EACH(l, LANES) {
+        EACH_LANE(l) {
             const real re = a->im[l] + b->im[l], im = b->re[l] - a->re[l];
             out[k].re[l] = scale * (a->re[l] + b->re[l] + (re * w[0] - im * w[1]));
             out[k].im[l] = scale * (a->im[l] - b->im[l] + (re * w[1] + im * w[0]));
@@ -79,7 +88,7 @@ static TARGET void NAME(untangle)(Point *out, const Point *in, ptrdiff_t step, p
 }
 
 /* Transposes LANES lines of LANES samples, by four perfect shuffles: compilers vectorise those. */
-INLINE TARGET void NAME(transpose)(real *out, ptrdiff_t out_step, const real *in, ptrdiff_t in_step)
+INLINE void transpose(real *out, ptrdiff_t out_step, const real *in, ptrdiff_t in_step)
 {
     enum { HALF = LANES * LANES / 2, BYTES = sizeof(real[LANES]) };
     real tiles[5][2 * HALF];
@@ -89,14 +98,14 @@ INLINE TARGET void NAME(transpose)(real *out, ptrdiff_t out_step, const real *in
     UNROLLED for (int y = 0; y < LANES; y++) memcpy(out + y * out_step, tiles[4] + y * LANES, BYTES);
 }
 
-static TARGET void NAME(transpose_points)(Point *out, const Point *in)
+static void transpose_points(Point *out, const Point *in)
 {
-    NAME(transpose)(out->re, 2 * LANES, in->re, 2 * LANES);
-    NAME(transpose)(out->im, 2 * LANES, in->im, 2 * LANES);
+    transpose(out->re, 2 * LANES, in->re, 2 * LANES);
+    transpose(out->im, 2 * LANES, in->im, 2 * LANES);
 }
 
 /* rfft or irfft of each row. Rows are copied whole through `strip`, as memory is faster in order. */
-static TARGET void NAME(transform_rows)(const Rows *r)
+static void transform_rows(const Rows *r)
 {
     const ptrdiff_t width = r->width, half = width / 2, bytes = width * sizeof(real);
     const ptrdiff_t points = r->panels * LANES, stride = 2 * points + LANES;
@@ -109,21 +118,21 @@ static TARGET void NAME(transform_rows)(const Rows *r)
         Point *spectrum = (Point *)r->spectrum + r->top + y;
         if (r->inverse) {
             for (ptrdiff_t k = 0; k < r->panels; k++)
-                NAME(transpose_points)(line + k * LANES, spectrum + k * r->depth);
-            NAME(untangle)(other, line + half, -1, half, r->roots, scale);
-            NAME(fft)(line, other, 1, half, r->roots, 2);
+                transpose_points(line + k * LANES, spectrum + k * r->depth);
+            untangle(other, line + half, -1, half, r->roots, scale);
+            fft(line, other, 1, half, r->roots, 2);
             for (ptrdiff_t x = 0; x < width; x += LANES)
-                NAME(transpose)(strip + x, stride, (real *)line + x * LANES, LANES);
+                transpose(strip + x, stride, (real *)line + x * LANES, LANES);
             for (ptrdiff_t k = 0; k < count; k++) memcpy(rows + k * width, strip + k * stride, bytes);
         } else {
             for (ptrdiff_t k = 0; k < count; k++) memcpy(strip + k * stride, rows + k * width, bytes);
             for (ptrdiff_t x = 0; x < width; x += LANES)
-                NAME(transpose)((real *)line + x * LANES, LANES, strip + x, stride);
-            NAME(fft)(other, line, 1, half, r->roots, 2);
+                transpose((real *)line + x * LANES, LANES, strip + x, stride);
+            fft(other, line, 1, half, r->roots, 2);
             other[half] = other[0];
-            NAME(untangle)(line, other, 1, half, r->roots, scale / 2);
+            untangle(line, other, 1, half, r->roots, scale / 2);
             for (ptrdiff_t k = 0; k < r->panels; k++)
-                NAME(transpose_points)(spectrum + k * r->depth, line + k * LANES);
+                transpose_points(spectrum + k * r->depth, line + k * LANES);
         }
     }
 }

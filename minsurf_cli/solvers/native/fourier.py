@@ -1,97 +1,138 @@
 """The spectral scheme's primal step in three passes: rows forward, columns both ways, rows back.
 
 Each pass works on a piece of one channel, so that pieces fit the cache and threads can share them.
+A plane is a volume of one layer, and rows are numbered through all the layers.
 """
 
+import math
 from abc import ABC, abstractmethod
 
 import numpy as np
-from numpy.fft import fft, ifft, irfft, rfft
+from numpy.fft import fftn, ifftn, irfft, rfft
 
 from minsurf_cli.arrays import Array, Shape
 from minsurf_cli.model.convolution import fast_grid
+from minsurf_cli.model.grid import Grid
 from minsurf_cli.solvers.native import _kernels
 from minsurf_cli.solvers.native._kernels import LANES
-from minsurf_cli.solvers.native.blocks import aligned_zeros
+from minsurf_cli.solvers.native.blocks import as_volume
+
+Spectra = tuple[Array, Array, Array, Array | None]  # of the blur, u, s and the frame
+Factors = tuple[float, float, float, float]  # σ, μ, ν and ρ
 
 
-def make_fourier(grid: Shape, dtype: np.dtype) -> "Fourier":
+def make_fourier(grid: Grid, frame: Shape, dtype: np.dtype) -> "Fourier":
     """Only a periodic image can have a size that the compiled transform does not take."""
-    return (CompiledFourier if grid == fast_grid(*grid) else NumpyFourier)(grid, dtype)
+    kind = CompiledFourier if grid.shape == fast_grid(*grid.shape) else NumpyFourier
+    return kind(grid, frame, dtype)
 
 
 class Fourier(ABC):
-    """Pieces of rows and columns start at multiples of LANES."""
+    """Transforms on `grid`, whose observed corner is `frame`. Rows go in multiples of LANES."""
 
-    def __init__(self, grid: Shape, dtype: np.dtype) -> None:
-        self.grid, self.dtype = grid, dtype
+    def __init__(self, grid: Grid, frame: Shape, dtype: np.dtype) -> None:
+        self.shape, self.frame = as_volume(grid.shape), as_volume(frame)
+        self.panels = self.shape[2] // 2 // LANES + 1  # of LANES columns each
+        shares = [share.ravel() for share in grid.laplacian_shares(dtype)]
+        self._laplacian = [np.zeros(1, dtype)] * (3 - len(shares)) + shares
 
     @abstractmethod
-    def new_spectrum(self) -> Array: ...
-
-    @abstractmethod
-    def arrange(self, factor: Array) -> Array:
-        """From `rfft2`'s layout to the one that `solve` takes."""
+    def spectrum_shape(self, height: int) -> Shape:
+        """Of the real array that holds a spectrum with `height` rows in each layer."""
 
     @abstractmethod
     def rows(self, samples: Array, spectrum: Array, top: int, inverse: bool) -> None:
-        """From `samples` to the spectrum's rows from `top` on, or back."""
+        """From `samples` to the spectrum's rows from `top` on, or back. It is orthonormal."""
 
     @abstractmethod
-    def solve(self, columns: slice, gain: Array, pull: Array, u: Array, *split: Array) -> None:
-        """u = gain·u + pull. With `split` as (s, blur), u = gain·u + pull·s and s = blur·u."""
+    def complete(self, panels: slice, spectrum: Array) -> None:
+        """Transform along the other axes, with no scaling."""
+
+    @abstractmethod
+    def solve(self, panels: slice, spectra: Spectra, factors: Factors) -> None:
+        """s += frame;  u = (u + μK̄s) / (σL + μ|K|² + ν);  frame = Ku;  s += ρ(Ku − s).
+
+        The blur and s are complete spectra. Of u and the frame, only the rows are transformed.
+        With no frame, s stays as it is.
+        """
 
 
 class CompiledFourier(Fourier):
-    def __init__(self, grid: Shape, dtype: np.dtype) -> None:
-        super().__init__(grid, dtype)
-        self._panels = grid[1] // 2 // LANES + 1, -(-grid[0] // LANES) * LANES
-        self._down, self._across = (
-            np.exp(-2j * np.pi / n * np.arange(n)[:, None]).view(float).astype(dtype) for n in grid
+    def __init__(self, grid: Grid, frame: Shape, dtype: np.dtype) -> None:
+        super().__init__(grid, frame, dtype)
+        *self._roots, self._across = (
+            np.exp(-2j * np.pi / n * np.arange(n)[:, None]).view(float).astype(dtype)
+            for n in self.shape
         )
+        self._laplacian[2] = np.resize(self._laplacian[2], self.panels * LANES)
+        self._laplacian[2][self.shape[2] // 2 + 1 :] = 1  # in the lanes that hold nothing
 
-    def new_spectrum(self) -> Array:
-        return aligned_zeros((*self._panels, 2 * LANES), self.dtype)
-
-    def arrange(self, factor: Array) -> Array:
-        numbers = factor.view(self.dtype)
-        width = LANES * factor.itemsize // self.dtype.itemsize
-        panels = aligned_zeros((*self._panels, width), self.dtype)
-        for index, panel in enumerate(panels):
-            part = numbers[:, index * width :][:, :width]
-            panel[: len(part), : part.shape[1]] = part
-        return panels
+    def spectrum_shape(self, height: int) -> Shape:
+        return self.panels, math.ceil(self.shape[0] * height / LANES) * LANES, 2 * LANES
 
     def rows(self, samples: Array, spectrum: Array, top: int, inverse: bool) -> None:
         _kernels.transform_rows(self._across, samples, spectrum, top, inverse)
 
-    def solve(self, columns: slice, gain: Array, pull: Array, u: Array, *split: Array) -> None:
-        panels = columns.start // LANES, -(-columns.stop // LANES)
-        _kernels.solve_panels(panels, self._down, gain, pull, u, *split)
+    def complete(self, panels: slice, spectrum: Array) -> None:
+        _kernels.transform_panels((panels.start, panels.stop), self._roots, spectrum)
+
+    def solve(self, panels: slice, spectra: Spectra, factors: Factors) -> None:
+        span = panels.start, panels.stop
+        _kernels.solve_panels(
+            span, self._roots, self._laplacian, *spectra, self.frame[:2], *factors
+        )
 
 
 class NumpyFourier(Fourier):
-    def new_spectrum(self) -> Array:
-        height, width = self.grid
-        return np.empty((height, width // 2 + 1), np.result_type(self.dtype, np.complex64))
+    """For a periodic image, whose frame is the whole grid."""
 
-    def arrange(self, factor: Array) -> Array:
-        return factor
+    def spectrum_shape(self, height: int) -> Shape:
+        return self.shape[0] * height, 2 * (self.shape[2] // 2 + 1)
 
     def rows(self, samples: Array, spectrum: Array, top: int, inverse: bool) -> None:
-        part = spectrum[top : top + len(samples)]
+        part = _as_complex(spectrum)[top : top + len(samples)]
         if inverse:
-            irfft(part, self.grid[1], norm="ortho", out=samples)
+            irfft(part, self.shape[2], norm="ortho", out=samples)
         else:
             rfft(samples, norm="ortho", out=part)
 
-    def solve(self, columns: slice, gain: Array, pull: Array, u: Array, *split: Array) -> None:
-        solved = fft(u[:, columns], axis=0, norm="ortho")
-        solved *= gain[:, columns]
-        if split:
-            s, blur = (array[:, columns] for array in split)
-            solved += pull[:, columns] * fft(s, axis=0, norm="ortho")
-            ifft(solved * blur, axis=0, norm="ortho", out=s)
-        else:
-            solved += pull[:, columns]
-        ifft(solved, axis=0, norm="ortho", out=u[:, columns])
+    def complete(self, panels: slice, spectrum: Array) -> None:
+        part = self._columns(panels, spectrum)
+        part[:] = self._forward(part)
+
+    def solve(self, panels: slice, spectra: Spectra, factors: Factors) -> None:
+        sigma, mu, nu, rho = factors
+        blur, u, s = (self._columns(panels, spectrum) for spectrum in spectra[:3])
+        frame = None if spectra[3] is None else self._columns(panels, spectra[3])
+        if frame is not None:
+            s += self._forward(frame)
+        solved = self._forward(u)
+        if not nu and not panels.start:
+            solved[0, 0, 0] = 0
+        deep, down, across = self._laplacian
+        laplacian = (
+            deep[:, None, None] + down[:, None] + across[LANES * panels.start :][: u.shape[2]]
+        )
+        solved += mu * blur.conj() * s
+        solved *= 1 / (sigma * laplacian + mu * (blur.real**2 + blur.imag**2) + nu)
+        ifftn(solved, axes=self._axes, out=u)
+        if frame is not None:
+            solved *= blur
+            s += rho * (solved - s)
+            ifftn(solved, axes=self._axes, out=frame)
+
+    @property
+    def _axes(self) -> tuple[int, ...]:
+        return (0, 1) if self.shape[0] > 1 else (1,)
+
+    def _forward(self, part: Array) -> Array:
+        # With the default scaling NumPy would run a float32 transform in float64.
+        return fftn(part, axes=self._axes, norm="ortho") * math.sqrt(math.prod(self.shape[:2]))
+
+    def _columns(self, panels: slice, spectrum: Array) -> Array:
+        columns = slice(LANES * panels.start, LANES * panels.stop)
+        return _as_complex(spectrum).reshape(*self.shape[:2], -1)[..., columns]
+
+
+def _as_complex(spectrum: Array) -> Array:
+    return spectrum.view(np.result_type(spectrum.dtype, np.complex64))

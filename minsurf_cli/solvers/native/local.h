@@ -1,151 +1,147 @@
-/* The local scheme of pdm_local.py on one block, whose edges are free unless its rows wrap. */
+/* The scheme of pdm/local.py on one block. Its top and bottom are free edges. */
 
-#define LINE(y, plane) ((real *)b->samples + ((y) * b->planes + (plane)) * b->stride)
+/* Line (y, z) of a plane. */
+#define LINE(y, z, plane) ((real *)b->samples + (((y) * b->layers + (z)) * b->planes + (plane)) * b->stride)
+#define F_PLANE b->channels
+#define Q_PLANE (2 * b->channels)
+#define P_PLANE(axis) ((2 + (axis)) * b->channels + 1)
+#define RESIDUAL_PLANE P_PLANE(2)
 #define SCRATCH(line) ((real *)b->scratch + (line) * b->stride)
-#define U(y, c) LINE(y, c)
-#define DOWN(y, c) LINE(y, b->channels + (c))
-#define RIGHT(y, c) LINE(y, 2 * b->channels + (c))
-#define F(y, c) LINE(y, 3 * b->channels + (c))
-#define Q(y) LINE(y, 4 * b->channels)
-#define RESIDUAL(y, c) LINE(y, 4 * b->channels + 1 + (c))
 #define ZEROS SCRATCH(0)
+/* Loops run on into the padding, to a whole count of vectors. Nothing flows back from there. */
+#define WHOLE ((b->width + LANES - 1) & -LANES)
+
+/* The lines of p that make up div p along one line. */
+typedef struct { const real *p[3], *before[3]; real weights[3]; } Flux;
+
+INLINE Flux flux_at(const Block *b, ptrdiff_t y, ptrdiff_t z, ptrdiff_t c, const int axes)
+{
+    Flux flux = {{0}, {0}, {0}};
+    for (int a = 0; a < axes; a++)
+        flux.p[a] = LINE(y, z, P_PLANE(a) + c), flux.weights[a] = (real)b->weights[a];
+    flux.before[RIGHT] = flux.p[RIGHT] - 1;
+    flux.before[DOWN] = y ? LINE(y - 1, z, P_PLANE(DOWN) + c) : ZEROS;
+    if (axes == 3)
+        flux.before[DEEP] = z || b->layers_wrap ? LINE(y, (z ? z : b->layers) - 1, P_PLANE(DEEP) + c) : ZEROS;
+    return flux;
+}
+
+INLINE real divergence(const Flux *flux, ptrdiff_t x, const int axes)
+{
+    real sum = flux->weights[0] * (flux->p[0][x] - flux->before[0][x]);
+    UNROLLED for (int a = 1; a < axes; a++) sum += flux->weights[a] * (flux->p[a][x] - flux->before[a][x]);
+    return sum;
+}
+
+/* The layer that a difference along DEEP leads to. At a free face that is z itself. */
+INLINE ptrdiff_t layer_after(const Block *b, ptrdiff_t z)
+{
+    return z + 1 < b->layers ? z + 1 : b->layers_wrap ? 0 : z;
+}
 
 /* Row y of K (sign -1) or of its adjoint (sign 1), applied to one plane. */
-static TARGET void NAME(blur_row)(const Block *b, real *out, ptrdiff_t plane, ptrdiff_t y, int sign)
+static void blur_row(const Block *b, real *out, ptrdiff_t plane, ptrdiff_t y, int sign)
 {
     const ptrdiff_t count = 2 * b->reach + 1;
     const real *rows[2 * PAD + 1], *columns[2 * PAD + 1], *taps = b->taps;
+    real *line = SCRATCH(2);
     for (ptrdiff_t k = 0; k < count; k++) {
         const ptrdiff_t shift = sign * (k - b->reach);
-        rows[k] = y + shift >= 0 && y + shift < b->height ? LINE(y + shift, plane) : ZEROS;
-        columns[k] = SCRATCH(1) + shift;
+        rows[k] = y + shift >= 0 && y + shift < b->height ? LINE(y + shift, 0, plane) : ZEROS;
+        columns[k] = line + shift;
     }
-    NAME(mix)(SCRATCH(1), rows, taps, count, b->width);
-    for (ptrdiff_t k = 0; b->wraps && k < b->reach; k++) {
-        SCRATCH(1)[-1 - k] = SCRATCH(1)[b->width - 1 - k];
-        SCRATCH(1)[b->width + k] = SCRATCH(1)[k];
+    weigh_lines(line, rows, taps, count, WHOLE);
+    for (ptrdiff_t k = 0; k < b->reach; k++) {
+        line[-1 - k] = b->wraps ? line[b->width - 1 - k] : 0;
+        line[b->width + k] = b->wraps ? line[k] : 0;
     }
-    NAME(mix)(out, columns, taps + count, count, b->width);
+    weigh_lines(out, columns, taps + count, count, WHOLE);
 }
 
-static TARGET void NAME(residual_row)(const Block *b, real *out, ptrdiff_t y, ptrdiff_t c)
+/* M(Ku - f) along one line. */
+static void residual_row(const Block *b, real *out, ptrdiff_t y, ptrdiff_t z, ptrdiff_t c)
 {
-    const real *f = F(y, c), *blurred = b->taps ? out : U(y, c);
-    if (b->taps) NAME(blur_row)(b, out, c, y, -1);
-    EACH(x, b->width) {
+    const real *f = LINE(y, z, F_PLANE + c), *blurred = b->taps ? out : LINE(y, z, c);
+    if (b->taps) blur_row(b, out, c, y, -1);
+    EACH(x, WHOLE) {
         const real difference = blurred[x] - f[x];
         out[x] = difference == difference ? difference : 0;
     }
 }
 
-/* Moves row y of u, and leaves its extrapolation in `ahead`. */
-INLINE TARGET void NAME(primal_row)(const Block *b, Step step, ptrdiff_t y, ptrdiff_t c, real *ahead)
+/* Moves line (y, z) of u, and leaves its extrapolation in `ahead`. */
+INLINE void primal_row(const Block *b, Step step, ptrdiff_t y, ptrdiff_t z, real *restrict aheads,
+                       const int axes)
 {
-    const double length = step.tau / (1 + step.theta * step.tau * b->lams[c]);
-    const real tau = step.tau, rho = step.rho, push = length, pull = length * b->lams[c];
-    const real *down = DOWN(y, c), *above = y ? DOWN(y - 1, c) : ZEROS, *right = RIGHT(y, c);
-    const real *f = F(y, c);
-    real *u = U(y, c);
-    if (b->taps) {
-        NAME(blur_row)(b, ahead, 4 * b->channels + 1 + c, y, 1);
-        EACH(x, b->width) {
-            const real div = down[x] + right[x] - above[x] - right[x - 1];
-            const real old = u[x], move = push * div - pull * ahead[x];
-            ahead[x] = old + 2 * move;
-            u[x] = old + rho * move;
-        }
-    } else {
-        EACH(x, b->width) {
-            const real div = down[x] + right[x] - above[x] - right[x - 1];
-            const real old = u[x], held = push * div - pull * (old - f[x]), loose = tau * div;
-            const real move = held == held ? held : loose;
-            ahead[x] = old + 2 * move;
-            u[x] = old + rho * move;
+    const real tau = (real)step.tau, rho = (real)step.rho;
+    real *changes = SCRATCH(SCRATCH_LINES);
+    for (ptrdiff_t c = 0; c < b->channels; c++) {
+        const double length = step.tau / (1 + step.theta * step.tau * b->lams[c]);
+        const real push = (real)length, pull = (real)(length * b->lams[c]), *f = LINE(y, z, F_PLANE + c);
+        const Flux flux = flux_at(b, y, z, c, axes);
+        real *u = LINE(y, z, c), *ahead = aheads + c * b->stride;
+        if (axes == 2 && b->taps) {
+            blur_row(b, ahead, RESIDUAL_PLANE + c, y, 1);
+            EACH(x, WHOLE) {
+                const real old = u[x], move = push * divergence(&flux, x, axes) - pull * ahead[x];
+                ahead[x] = old + 2 * move, u[x] = old + rho * move;
+            }
+        } else if (b->is_least_squares) {
+            EACH(x, WHOLE) {
+                const real old = u[x], div = divergence(&flux, x, axes);
+                const real held = push * div - pull * (old - f[x]), move = held == held ? held : tau * div;
+                ahead[x] = old + 2 * move, u[x] = old + rho * move;
+            }
+        } else {
+            const real scaled = (real)(step.tau * b->data_lams[c] / b->lams[c]);
+            EACH(x, WHOLE) ahead[x] = u[x] + scaled * divergence(&flux, x, axes);
         }
     }
-    ahead[b->width] = ahead[b->wraps ? 0 : b->width - 1];
+    if (!b->is_least_squares)
+        fit(&b->term, changes, aheads, b->stride, LINE(y, z, F_PLANE), b->stride, step.tau,
+            b->data_lams, b->channels, WHOLE);
+    for (ptrdiff_t c = 0; c < b->channels; c++) {
+        real *u = LINE(y, z, c), *ahead = aheads + c * b->stride, *change = changes + c * b->stride;
+        if (!b->is_least_squares) EACH(x, WHOLE) {
+            const real old = u[x], move = ahead[x] - old + change[x];
+            ahead[x] = old + 2 * move, u[x] = old + rho * move;
+        }
+        ahead[b->width] = ahead[b->wraps ? 0 : b->width - 1];
+    }
 }
 
-/* With `channels` a constant, the inner loops unroll and the outer one vectorises. */
-INLINE TARGET void NAME(dual_row)(const Block *b, Step step, ptrdiff_t y, const real *here,
-                                  const real *below, const ptrdiff_t channels)
+/* `here` and `below` are the extrapolations of rows y and y + 1: [layer][channel][stride]. */
+static void dual_row(const Block *b, Step step, ptrdiff_t y, ptrdiff_t z, const real *here, const real *below)
 {
-    const real sigma = step.sigma, rho = step.rho, rise = step.sigma * sqrt(b->alpha);
-    const ptrdiff_t stride = b->stride;
-    real *down = DOWN(y, 0), *right = RIGHT(y, 0), *q = Q(y);
-    EACH(x, b->width) {
-        const real lift = q[x] + rise;
-        real squared = lift * lift, dy[MAX_CHANNELS], dx[MAX_CHANNELS];
-        for (ptrdiff_t c = 0, i = x; c < channels; c++, i += stride) {
-            dy[c] = down[i] + sigma * (below[i] - here[i]);
-            dx[c] = right[i] + sigma * (here[i + 1] - here[i]);
-            squared += dy[c] * dy[c] + dx[c] * dx[c];
-        }
-        const real scale = rho * NAME(shrink)(squared), keep = 1 - rho;
-        q[x] = keep * q[x] + scale * lift;
-        for (ptrdiff_t c = 0, i = x; c < channels; c++, i += stride) {
-            down[i] = keep * down[i] + scale * dy[c];
-            right[i] = keep * right[i] + scale * dx[c];
-        }
-    }
-    for (ptrdiff_t c = 0; b->wraps && c < channels; c++)
-        RIGHT(y, c)[-1] = RIGHT(y, c)[b->width - 1];
+    const ptrdiff_t layer = b->channels * b->stride;
+    Run r = {.q = LINE(y, z, Q_PLANE), .u = here + z * layer, .p_step = b->stride, .u_step = b->stride,
+             .counts = {1, 1, 1}, .lift = (real)(step.sigma * sqrt(b->alpha)), .rho = (real)step.rho};
+    r.next[RIGHT] = r.u + 1, r.next[DOWN] = below + z * layer, r.next[DEEP] = here + layer_after(b, z) * layer;
+    for (int a = 0; a < b->axes; a++)
+        r.p[a] = LINE(y, z, P_PLANE(a)), r.push[a] = (real)(step.sigma * b->weights[a]);
+    dual_run(&r, WHOLE, 0, b->axes, b->channels);
+    for (ptrdiff_t c = 0; b->wraps && c < b->channels; c++)
+        r.p[RIGHT][c * b->stride - 1] = r.p[RIGHT][c * b->stride + b->width - 1];
 }
 
 /* `count` iterations in one pass down the rows, each a little behind the one before, so that a
  * row is fetched from memory once for all of them. */
-static TARGET void NAME(sweep)(const Block *b, const Step *steps, ptrdiff_t count)
+static void sweep(const Block *b, const Step *steps, ptrdiff_t count)
 {
-    const ptrdiff_t channels = b->channels, lag = b->reach ? 2 * b->reach : 1;
+    const ptrdiff_t channels = b->channels, lines = b->layers * channels, lag = b->reach ? 2 * b->reach : 1;
     for (ptrdiff_t front = -b->reach; front <= b->height + (count - 1) * lag; front++) {
         for (ptrdiff_t k = 0; k < count; k++) {
             const ptrdiff_t y = front - k * lag, lead = y + b->reach;
-            real *fresh = SCRATCH(SCRATCH_LINES + (2 * k + (y & 1)) * channels);
-            real *stale = SCRATCH(SCRATCH_LINES + (2 * k + (~y & 1)) * channels);
-            for (ptrdiff_t c = 0; c < channels; c++) {
-                if (b->taps && lead >= 0 && lead < b->height)
-                    NAME(residual_row)(b, RESIDUAL(lead, c), lead, c);
-                if (y >= 0 && y < b->height)
-                    NAME(primal_row)(b, steps[k], y, c, fresh + c * b->stride);
-            }
-            if (y < 1 || y > b->height) continue;
-            const real *below = y < b->height ? fresh : stale;
-            WITH_CONSTANT(channels, NAME(dual_row), b, steps[k], y - 1, stale, below);
-        }
-    }
-}
-
-/* For each row, the sums of the energy and of the duality gap over `columns`. */
-static TARGET void NAME(measure)(const Block *b, Span rows, Span columns, double *sums)
-{
-    real *residual = SCRATCH(2), *u = SCRATCH(3), *slope = SCRATCH(4), *length = SCRATCH(5);
-    real *energy = SCRATCH(6), *gap = SCRATCH(7);
-    const real alpha = b->alpha;
-    for (ptrdiff_t y = rows.start; y < rows.stop; y++) {
-        EACH(x, b->width) slope[x] = length[x] = energy[x] = gap[x] = 0;
-        for (ptrdiff_t c = 0; c < b->channels; c++) {
-            const real *down = DOWN(y, c), *above = y ? DOWN(y - 1, c) : ZEROS, *right = RIGHT(y, c);
-            const real *below = U(y + 1 < b->height ? y + 1 : y, c);
-            const real half = b->lams[c] / 2, inverse = 1 / b->lams[c];
-            NAME(residual_row)(b, residual, y, c);
-            memcpy(u, U(y, c), b->width * sizeof(real));
-            u[b->width] = u[b->wraps ? 0 : b->width - 1];
-            EACH(x, b->width) {
-                const real dy = below[x] - u[x], dx = u[x + 1] - u[x];
-                const real div = down[x] + right[x] - above[x] - right[x - 1];
-                const real imbalance = residual[x] - inverse * div;
-                slope[x] += dy * dy + dx * dx;
-                length[x] += down[x] * down[x] + right[x] * right[x];
-                energy[x] += half * residual[x] * residual[x];
-                gap[x] += half * imbalance * imbalance - (dy * down[x] + dx * right[x]);
+            real *fresh = SCRATCH(SCRATCH_LINES + channels + (2 * k + (y & 1)) * lines);
+            real *stale = SCRATCH(SCRATCH_LINES + channels + (2 * k + (~y & 1)) * lines);
+            for (ptrdiff_t c = 0; b->taps && lead >= 0 && lead < b->height && c < channels; c++)
+                residual_row(b, LINE(lead, 0, RESIDUAL_PLANE + c), lead, 0, c);
+            for (ptrdiff_t z = 0; y >= 0 && y <= b->height && z < b->layers; z++) {
+                real *ahead = fresh + z * channels * b->stride;
+                if (y < b->height && b->axes == 2) primal_row(b, steps[k], y, z, ahead, 2);
+                if (y < b->height && b->axes == 3) primal_row(b, steps[k], y, z, ahead, 3);
+                if (y) dual_row(b, steps[k], y - 1, z, stale, y < b->height ? fresh : stale);
             }
         }
-        EACH(x, b->width) {
-            const real area = SQRT(alpha + slope[x]), room = 1 - length[x];
-            energy[x] += area;
-            gap[x] += area - SQRT(alpha * (room > 0 ? room : 0));
-        }
-        *sums++ = NAME(total)(energy + columns.start, columns.stop - columns.start);
-        *sums++ = NAME(total)(gap + columns.start, columns.stop - columns.start);
     }
 }

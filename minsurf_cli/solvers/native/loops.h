@@ -1,9 +1,19 @@
-/* One copy of the hot loops. The includer defines `real`, SQRT, TARGET and NAME().
- * No loop reorders a sum or fuses a multiply, so every instruction set gives the same bits. */
+/* One copy of the hot loops. The includer defines `real`, and LOOPS as the name of their table.
+ * No sum is reordered, so a result does not depend on how threads share the work. Multiplies are
+ * fused where the processor can, so the last bits do depend on that. */
+#include <math.h>
+#include <stdint.h>
+#include <string.h>
+
+#include "calls.h"
+
+INLINE real root(real x) { return sizeof(real) == 4 ? (real)sqrtf((float)x) : (real)sqrt(x); }
+INLINE real larger(real a, real b) { return a > b ? a : b; }
+INLINE real smaller(real a, real b) { return a < b ? a : b; }
 
 /* out[x] = sum of taps[k] * lines[k][x]. Up to five taps a pass stay in registers. */
-static TARGET void NAME(mix)(real *restrict out, const real *const *lines, const real *taps,
-                             ptrdiff_t count, ptrdiff_t width)
+static void weigh_lines(real *restrict out, const real *const *lines, const real *taps,
+                        ptrdiff_t count, ptrdiff_t width)
 {
     ptrdiff_t k = count >= 5 ? 5 : 1;
     if (k == 5)
@@ -15,31 +25,26 @@ static TARGET void NAME(mix)(real *restrict out, const real *const *lines, const
         EACH(x, width) out[x] += taps[k] * lines[k][x] + taps[k + 1] * lines[k + 1][x];
 }
 
-INLINE TARGET double NAME(total)(const real *terms, ptrdiff_t count)
+static double total(const real *terms, ptrdiff_t count)
 {
-    double lanes[16] = {0}, sum = 0;
+    double lanes[LANES] = {0}, sum = 0;
     ptrdiff_t x = 0;
-    for (; x + 16 <= count; x += 16) EACH(k, 16) lanes[k] += terms[x + k];
+    for (; x + LANES <= count; x += LANES) EACH_LANE(k) lanes[k] += terms[x + k];
     for (; x < count; x++) sum += terms[x];
-    for (int k = 0; k < 16; k++) sum += lanes[k];
+    for (int k = 0; k < LANES; k++) sum += lanes[k];
     return sum;
 }
 
-/* The factor that projects a vector of this squared length onto the unit ball. */
-INLINE TARGET real NAME(shrink)(real squared) { return 1 / SQRT(squared > 1 ? squared : 1); }
+#include "dual.h"
+#include "term.h"
 
 #include "fft.h"
 #include "local.h"
+#include "measure.h"
+#include "panels.h"
 #include "spectral.h"
 #include "ssim.h"
 
-static const Loops NAME(loops) = {
-    NAME(sweep), NAME(measure), NAME(dual_step), NAME(divergence), NAME(transform_rows),
-    NAME(solve_panels), NAME(data_step), NAME(ssim),
+const Loops LOOPS = {
+    sweep, measure, dual_step, force, split_step, transform_rows, transform_panels, solve_panels, ssim,
 };
-
-#undef Point
-#undef real
-#undef SQRT
-#undef TARGET
-#undef NAME

@@ -1,6 +1,17 @@
 /* The door to the hot loops: every buffer and index is checked here, and nothing after. */
 #include "buffers.h"
-#include "dispatch.h"
+#include "calls.h"
+
+#include <math.h>
+
+static const Loops *best_loops(char type)
+{
+#if HAS_VECTOR_LEVELS
+    const int level = vector_level();
+    if (level) return type == 'd' ? &loops_double_avx2 : level == 2 ? &loops_float_avx512 : &loops_float_avx2;
+#endif
+    return type == 'd' ? &loops_double : &loops_float;
+}
 
 #define RUN(call, invocation)                                                     \
     if (!(call).failed) {                                                         \
@@ -8,24 +19,52 @@
         Py_BEGIN_ALLOW_THREADS WITHOUT_DENORMALS(invocation) Py_END_ALLOW_THREADS \
     }
 
+static Term take_term(Call *call, PyObject *description, ptrdiff_t channels)
+{
+    Term t = {0};
+    PyObject *mixing;
+    Py_ssize_t shape[] = {2, 3, 3};
+    if (call->failed || (call->failed = !PyArg_ParseTuple(description, "pdddddO", &t.is_poisson,
+            &t.threshold, &t.zero, &t.scale, &t.saturation, &t.floor, &mixing)))
+        return t;
+    if (mixing != Py_None && require(call, channels == 3, "only three channels can be mixed"))
+        t.mixing = take(call, mixing, DOUBLES, 3, shape);
+    return t;
+}
+
+static const double *take_weights(Call *call, PyObject *weights, ptrdiff_t *axes)
+{
+    Py_ssize_t shape[] = {-1};
+    const double *values = take(call, weights, DOUBLES, 1, shape);
+    require(call, (*axes = shape[0]) == 2 || *axes == 3, "there must be two axes or three");
+    return values;
+}
+
 static Block take_block(Call *call, PyObject *description)
 {
     Block b = {0};
-    PyObject *samples, *lams, *taps;
-    Py_ssize_t shape[] = {-1, -1, -1}, channels[] = {-1}, taps_shape[] = {2, -1};
-    call->failed = !PyArg_ParseTuple(description, "OnpOdO", &samples, &b.width, &b.wraps, &lams,
-                                     &b.alpha, &taps);
+    PyObject *samples, *lams, *weights, *taps, *term;
+    Py_ssize_t shape[] = {-1, -1, -1, -1}, lams_shape[] = {2, -1}, taps_shape[] = {2, -1};
+    call->failed = !PyArg_ParseTuple(description, "OnppOOdOO", &samples, &b.width, &b.wraps,
+                                     &b.layers_wrap, &lams, &weights, &b.alpha, &taps, &term);
     if (call->failed) return b;
-    b.samples = take(call, samples, WRITABLE, 3, shape);
-    b.lams = take(call, lams, DOUBLES, 1, channels);
-    b.height = shape[0], b.planes = shape[1], b.stride = shape[2], b.channels = channels[0];
+    b.samples = take(call, samples, WRITABLE, 4, shape);
+    b.height = shape[0], b.layers = shape[1], b.planes = shape[2], b.stride = shape[3];
+    b.lams = take(call, lams, DOUBLES, 2, lams_shape);
+    b.weights = take_weights(call, weights, &b.axes);
+    b.term = take_term(call, term, b.channels = lams_shape[1]);
+    if (call->failed) return b;
+    b.data_lams = b.lams + b.channels;
+    b.is_least_squares = !b.term.is_poisson && !b.term.mixing && b.term.threshold == INFINITY &&
+                         b.term.saturation == INFINITY && b.term.floor == -INFINITY;
     if (taps != Py_None) {
         b.taps = take(call, taps, SAMPLES, 2, taps_shape);
         b.reach = taps_shape[1] / 2;
         require(call, taps_shape[1] % 2 == 1 && b.reach <= PAD, "the taps are even, or too many");
+        require(call, b.axes == 2 && b.is_least_squares, "taps serve least squares on a plane");
     }
-    require(call, b.channels <= MAX_CHANNELS, "there are too many channels");
-    require(call, b.planes == (b.taps ? 5 : 4) * b.channels + 1, "the block has the wrong planes");
+    require(call, b.axes == 3 || b.layers == 1, "a plane has one layer");
+    require(call, b.planes == (2 + b.axes + !!b.taps) * b.channels + 1, "the block has the wrong planes");
     require(call, b.width >= 1 && b.width <= b.stride - PAD, "the width leaves no padding");
     return b;
 }
@@ -38,7 +77,7 @@ static PyObject *sweep(PyObject *module, PyObject *args)
     Py_ssize_t shape[] = {-1, 4};
     Block b = take_block(&call, block);
     const Step *steps = take(&call, table, DOUBLES, 2, shape);
-    b.scratch = scratch(&call, SCRATCH_LINES + 2 * shape[0] * b.channels, b.stride);
+    b.scratch = scratch(&call, SCRATCH_LINES + (1 + 2 * shape[0] * b.layers) * b.channels, b.stride);
     RUN(call, loops->sweep(&b, steps, shape[0]))
     return finish(&call);
 }
@@ -46,58 +85,92 @@ static PyObject *sweep(PyObject *module, PyObject *args)
 static PyObject *measure(PyObject *module, PyObject *args)
 {
     PyObject *block, *out;
-    Span rows, columns;
-    if (!PyArg_ParseTuple(args, "O!(nn)(nn)O", &PyTuple_Type, &block, &rows.start, &rows.stop,
-                          &columns.start, &columns.stop, &out))
+    Span rows, layers, columns;
+    if (!PyArg_ParseTuple(args, "O!(nn)(nn)(nn)O", &PyTuple_Type, &block, &layers.start, &layers.stop,
+                          &rows.start, &rows.stop, &columns.start, &columns.stop, &out))
         return NULL;
     Call call = {0};
     Block b = take_block(&call, block);
     require_within(&call, rows, b.height);
+    require_within(&call, layers, b.layers);
     require_within(&call, columns, b.width);
     Py_ssize_t shape[] = {call.failed ? 0 : rows.stop - rows.start, 2};
     double *sums = take(&call, out, DOUBLES | WRITABLE, 2, shape);
-    b.scratch = scratch(&call, SCRATCH_LINES, b.stride);
-    RUN(call, loops->measure(&b, rows, columns, sums))
+    b.scratch = scratch(&call, SCRATCH_LINES + 2 * b.channels, b.stride);
+    RUN(call, loops->measure(&b, rows, layers, columns, sums))
     return finish(&call);
 }
 
-static void take_grid(Call *call, Grid *g, PyObject *u, PyObject *z, Span rows)
+/* Takes z, and leaves in `shape` the (channels, layers, height, width) of the arrays beside it. */
+static void take_grid(Call *call, Grid *g, PyObject *z, PyObject *weights, Span rows, Py_ssize_t *shape)
 {
-    Py_ssize_t shape[] = {2, -1, -1, -1};
-    g->z = take(call, z, WRITABLE, 4, shape);
-    g->u = take(call, u, WRITABLE, 3, shape + 1);
-    g->channels = shape[1], g->height = shape[2], g->width = shape[3];
-    require(call, g->channels <= MAX_CHANNELS, "there are too many channels");
-    require_within(call, rows, g->height);
+    g->weights = take_weights(call, weights, &g->axes);
+    Py_ssize_t full[] = {g->axes, -1, g->axes == 3 ? -1 : 1, -1, -1};
+    g->z = take(call, z, WRITABLE, 5, full);
+    memcpy(shape, full + 1, 4 * sizeof *shape);
+    g->channels = shape[0], g->size[DEEP] = shape[1], g->size[DOWN] = shape[2], g->size[RIGHT] = shape[3];
+    require_within(call, rows, g->size[DEEP] * g->size[DOWN]);
 }
 
 static PyObject *dual_step(PyObject *module, PyObject *args)
 {
-    PyObject *u, *z, *q;
+    PyObject *u, *z, *q, *weights;
     Grid g = {0};
     Span rows;
-    if (!PyArg_ParseTuple(args, "OOO(nn)(nn)pdddd", &u, &z, &q, &rows.start, &rows.stop, &g.rows,
-                          &g.columns, &g.periodic, &g.alpha, &g.sigma, &g.next_sigma, &g.rho))
+    if (!PyArg_ParseTuple(args, "(nn)OOOO(nnn)pdddd", &rows.start, &rows.stop, &z, &weights, &u, &q,
+                          &g.extent[DEEP], &g.extent[DOWN], &g.extent[RIGHT], &g.periodic, &g.alpha,
+                          &g.sigma, &g.next_sigma, &g.rho))
         return NULL;
     Call call = {0};
-    take_grid(&call, &g, u, z, rows);
-    Py_ssize_t shape[] = {g.height, g.width};
-    g.q = take(&call, q, WRITABLE, 2, shape);
-    require_within(&call, (Span){1, g.rows}, g.height);
-    require_within(&call, (Span){1, g.columns}, g.width);
+    Py_ssize_t shape[4];
+    take_grid(&call, &g, z, weights, rows, shape);
+    g.u = take(&call, u, SAMPLES, 4, shape);
+    g.q = take(&call, q, WRITABLE, 3, shape + 1);
+    for (int axis = 0; axis < 3; axis++) require_within(&call, (Span){1, g.extent[axis]}, g.size[axis]);
     RUN(call, loops->dual_step(&g, rows))
     return finish(&call);
 }
 
-static PyObject *divergence(PyObject *module, PyObject *args)
+static PyObject *force(PyObject *module, PyObject *args)
 {
-    PyObject *out, *z;
-    Span rows;
-    if (!PyArg_ParseTuple(args, "OO(nn)", &out, &z, &rows.start, &rows.stop)) return NULL;
-    Call call = {0};
+    PyObject *z, *weights, *t, *out;
     Grid g = {0};
-    take_grid(&call, &g, out, z, rows);
-    RUN(call, loops->divergence(&g, rows))
+    Span rows;
+    Py_ssize_t channel, shape[4];
+    if (!PyArg_ParseTuple(args, "(nn)OOOdnO", &rows.start, &rows.stop, &z, &weights, &t, &g.nu, &channel, &out))
+        return NULL;
+    Call call = {0};
+    take_grid(&call, &g, z, weights, rows, shape);
+    if (t != Py_None) g.t = take(&call, t, SAMPLES, 4, shape);
+    require_within(&call, (Span){0, channel}, g.channels - 1);
+    Py_ssize_t out_shape[] = {call.failed ? 0 : rows.stop - rows.start, g.size[RIGHT]};
+    void *lines = take(&call, out, WRITABLE, 2, out_shape);
+    RUN(call, loops->force(&g, channel, rows, lines))
+    return finish(&call);
+}
+
+static PyObject *split_step(PyObject *module, PyObject *args)
+{
+    PyObject *v, *s, *f, *term;
+    Split p = {0};
+    Span rows;
+    if (!PyArg_ParseTuple(args, "(nn)OnOOOddd", &rows.start, &rows.stop, &v, &p.v_top, &s, &f, &term,
+                          &p.step, &p.carry, &p.rho))
+        return NULL;
+    Call call = {0};
+    Py_ssize_t shape[] = {-1, -1, -1};
+    p.s = take(&call, s, WRITABLE, 3, shape);
+    if (f != Py_None) p.f = take(&call, f, SAMPLES, 3, shape);
+    Py_ssize_t v_shape[] = {shape[0], -1, -1};
+    p.v = take(&call, v, WRITABLE, 3, v_shape);
+    p.channels = shape[0], p.height = shape[1], p.width = shape[2];
+    p.v_height = v_shape[1], p.v_width = v_shape[2];
+    p.term = take_term(&call, term, p.channels);
+    require_within(&call, rows, p.height);
+    require_within(&call, (Span){0, p.width}, p.v_width);
+    require_within(&call, (Span){0, p.v_top}, call.failed ? 0 : p.v_height - (rows.stop - rows.start));
+    p.scratch = scratch(&call, p.channels, p.width);
+    RUN(call, loops->split_step(&p, rows))
     return finish(&call);
 }
 
@@ -131,42 +204,56 @@ static PyObject *transform_rows(PyObject *module, PyObject *args)
     return finish(&call);
 }
 
-static PyObject *solve_panels(PyObject *module, PyObject *args)
+/* Takes `u` and the roots, and leaves the shape of `u` in `shape`. */
+static void take_panels(Call *call, Panels *p, PyObject *deep_roots, PyObject *roots, PyObject *u,
+                        Span panels, Py_ssize_t *shape)
 {
-    PyObject *roots, *gain, *pull, *spectrum, *s_spectrum = NULL, *blur = NULL;
+    p->deep_roots = take_roots(call, deep_roots, &p->layers);
+    p->roots = take_roots(call, roots, &p->height);
+    p->u = take(call, u, WRITABLE, 3, shape);
+    require_within(call, (Span){0, p->layers * p->height}, p->depth = shape[1]);
+    require_within(call, panels, shape[0]);
+    p->scratch = scratch(call, 2 * LANES, 2 * p->layers + 4 * p->height);
+}
+
+static PyObject *transform_panels(PyObject *module, PyObject *args)
+{
+    PyObject *deep_roots, *roots, *u;
     Span panels;
-    if (!PyArg_ParseTuple(args, "(nn)OOOO|OO", &panels.start, &panels.stop, &roots, &gain, &pull,
-                          &spectrum, &s_spectrum, &blur))
-        return NULL;
+    if (!PyArg_ParseTuple(args, "(nn)(OO)O", &panels.start, &panels.stop, &deep_roots, &roots, &u)) return NULL;
     Call call = {0};
     Panels p = {0};
-    Py_ssize_t shape[] = {-1, -1, LANES};
-    p.roots = take_roots(&call, roots, &p.height);
-    p.gain = take(&call, gain, SAMPLES, 3, shape);
-    p.depth = shape[1], shape[2] *= 2;
-    p.pull = take(&call, pull, SAMPLES, 3, shape);
-    p.spectrum = take(&call, spectrum, WRITABLE, 3, shape);
-    if (blur) {
-        p.s_spectrum = take(&call, s_spectrum, WRITABLE, 3, shape);
-        p.blur = take(&call, blur, SAMPLES, 3, shape);
-    }
-    require_within(&call, (Span){0, p.height}, p.depth);
-    require_within(&call, panels, shape[0]);
-    p.scratch = scratch(&call, (blur ? 8 : 4) * LANES, p.height);
-    RUN(call, loops->solve_panels(&p, panels))
+    Py_ssize_t shape[] = {-1, -1, 2 * LANES};
+    take_panels(&call, &p, deep_roots, roots, u, panels, shape);
+    RUN(call, loops->transform_panels(&p, panels))
     return finish(&call);
 }
 
-static PyObject *data_step(PyObject *module, PyObject *args)
+static PyObject *solve_panels(PyObject *module, PyObject *args)
 {
-    PyObject *target, *blurred, *data;
-    double share, rho;
-    if (!PyArg_ParseTuple(args, "OOOdd", &target, &blurred, &data, &share, &rho)) return NULL;
+    PyObject *deep_roots, *roots, *laplacian[3], *blur, *u, *s, *frame;
+    Panels p = {0};
+    Span panels;
+    if (!PyArg_ParseTuple(args, "(nn)(OO)(OOO)OOOO(nn)dddd", &panels.start, &panels.stop, &deep_roots,
+                          &roots, laplacian + DEEP, laplacian + DOWN, laplacian + RIGHT, &blur, &u, &s,
+                          &frame, &p.frame_layers, &p.frame_height, &p.sigma, &p.mu, &p.nu, &p.rho))
+        return NULL;
     Call call = {0};
-    Py_ssize_t shape[] = {-1, -1};
-    void *s = take(&call, target, WRITABLE, 2, shape);
-    const void *v = take(&call, blurred, SAMPLES, 2, shape), *f = take(&call, data, SAMPLES, 2, shape);
-    RUN(call, loops->data_step(s, v, f, shape[0] * shape[1], share, rho))
+    Py_ssize_t shape[] = {-1, -1, 2 * LANES};
+    take_panels(&call, &p, deep_roots, roots, u, panels, shape);
+    p.blur = take(&call, blur, SAMPLES, 3, shape);
+    p.s = take(&call, s, WRITABLE, 3, shape);
+    Py_ssize_t sizes[] = {shape[0] * LANES, p.height, p.layers};
+    for (int axis = 0; axis < 3; axis++)
+        p.laplacian[axis] = take(&call, laplacian[axis], SAMPLES, 1, sizes + axis);
+    if (frame != Py_None) {
+        shape[1] = -1;
+        p.frame = take(&call, frame, WRITABLE, 3, shape);
+        require_within(&call, (Span){1, p.frame_layers}, p.layers);
+        require_within(&call, (Span){1, p.frame_height}, p.height);
+        require_within(&call, (Span){0, call.failed ? 0 : p.layers * p.frame_height}, p.frame_depth = shape[1]);
+    }
+    RUN(call, loops->solve_panels(&p, panels))
     return finish(&call);
 }
 
@@ -188,8 +275,9 @@ static PyObject *ssim(PyObject *module, PyObject *args)
 
 #define METHOD(name) {#name, name, METH_VARARGS, NULL}
 static PyMethodDef methods[] = {
-    METHOD(sweep), METHOD(measure), METHOD(dual_step), METHOD(divergence), METHOD(transform_rows),
-    METHOD(solve_panels), METHOD(data_step), METHOD(ssim), {NULL, NULL, 0, NULL},
+    METHOD(sweep), METHOD(measure), METHOD(dual_step), METHOD(force), METHOD(split_step),
+    METHOD(transform_rows), METHOD(transform_panels), METHOD(solve_panels), METHOD(ssim),
+    {NULL, NULL, 0, NULL},
 };
 static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_kernels", .m_methods = methods};
 

@@ -1,116 +1,85 @@
-/* The steps of pdm_spectral.py, on a grid that wraps round. */
+/* The pointwise steps of pdm/spectral.py, on a grid that wraps round. */
 
-/* `count` pixels of the dual step from offset `at`. `to_below` and `to_next` lead to their
- * neighbours, and each `counts_` is 0 where that difference is no part of the surface. */
-INLINE TARGET void NAME(dual_run)(const Grid *g, ptrdiff_t at, ptrdiff_t count, ptrdiff_t to_below,
-                                  ptrdiff_t to_next, real counts_down, real counts_right,
-                                  const ptrdiff_t channels)
+/* From the start of a row to that of its neighbour along DOWN or DEEP, `by` 1 or -1. */
+INLINE ptrdiff_t to_neighbour(const Grid *g, ptrdiff_t row, int axis, int by)
 {
-    const ptrdiff_t plane = g->height * g->width;
-    const real twice = 2 * g->sigma, next_sigma = g->next_sigma, rho = g->rho, keep = 1 - rho;
-    const real rise = g->sigma * sqrt(g->alpha);
-    const real *u = (real *)g->u + at;
-    real *down = (real *)g->z + at, *right = down + channels * plane, *q = (real *)g->q + at;
-    EACH(x, count) {
-        const real lift = q[x] + rise;
-        real squared = lift * lift, dy[MAX_CHANNELS], dx[MAX_CHANNELS];
-        real ty[MAX_CHANNELS], tx[MAX_CHANNELS];
-        for (ptrdiff_t c = 0, i = x; c < channels; c++, i += plane) {
-            dy[c] = u[i + to_below] - u[i];
-            dx[c] = u[i + to_next] - u[i];
-            ty[c] = counts_down * (down[i] + twice * dy[c]);
-            tx[c] = counts_right * (right[i] + twice * dx[c]);
-            squared += ty[c] * ty[c] + tx[c] * tx[c];
-        }
-        const real scale = NAME(shrink)(squared);
-        q[x] = keep * q[x] + rho * scale * lift;
-        for (ptrdiff_t c = 0, i = x; c < channels; c++, i += plane) {
-            down[i] = keep * down[i] + rho * (scale * ty[c] - next_sigma * dy[c]);
-            right[i] = keep * right[i] + rho * (scale * tx[c] - next_sigma * dx[c]);
-        }
-    }
+    const ptrdiff_t rows = axis == DOWN ? 1 : g->size[DOWN], size = g->size[axis], at = row / rows % size;
+    return ((at + size + by) % size - at) * rows * g->size[RIGHT];
 }
 
-static TARGET void NAME(dual_step)(const Grid *g, Span rows)
+/* One channel of z along an axis. The array lists its axes the other way round. */
+INLINE real *component(const Grid *g, int axis, ptrdiff_t channel)
+{
+    return (real *)g->z + ((g->axes - 1 - axis) * g->channels + channel) * g->size[0] * g->size[1] * g->size[2];
+}
+
+static void dual_step(const Grid *g, Span rows)
 {
     /* Runs of like columns: inside, the surface's last, the padding, the grid's last. */
-    const ptrdiff_t last = g->width - 1;
-    const ptrdiff_t cuts[] = {0, g->columns - 1, g->columns, last, g->width};
-    for (ptrdiff_t y = rows.start; y < rows.stop; y++) {
-        const ptrdiff_t to_below = ((y + 1) % g->height - y) * g->width;
-        for (int run = 0; run < (g->columns < g->width ? 4 : 2); run++) {
-            const ptrdiff_t x = cuts[run];
-            const real counts_down = g->periodic || (y < g->rows - 1 && x < g->columns);
-            const real counts_right = g->periodic || (y < g->rows && x < g->columns - 1);
-            WITH_CONSTANT(g->channels, NAME(dual_run), g, y * g->width + x, cuts[run + 1] - x,
-                          to_below, x == last ? -last : 1, counts_down, counts_right);
-        }
-    }
-}
-
-/* div z, written over u. */
-static TARGET void NAME(divergence)(const Grid *g, Span rows)
-{
-    const ptrdiff_t width = g->width, plane = g->height * width;
-    for (ptrdiff_t c = 0; c < g->channels; c++) {
-        for (ptrdiff_t y = rows.start; y < rows.stop; y++) {
-            const real *down = (real *)g->z + c * plane + y * width;
-            const real *right = down + g->channels * plane;
-            const real *above = down + (y ? -width : plane - width);
-            real *out = (real *)g->u + c * plane + y * width;
-            out[0] = down[0] + right[0] - above[0] - right[width - 1];
-            EACH(x, width - 1) out[x + 1] = down[x + 1] + right[x + 1] - above[x + 1] - right[x];
-        }
-    }
-}
-
-/* The primal step for one panel of spectra whose rows are transformed. An inverse transform is a
- * forward one of the points in reverse order. */
-static TARGET void NAME(solve_panel)(const Panels *p, ptrdiff_t panel)
-{
-    const ptrdiff_t height = p->height, top = panel * p->depth;
-    const real scale = 1.0 / height, half_scale = 1 / sqrt(height);
-    Point *u = (Point *)p->spectrum + top, *s = p->blur ? (Point *)p->s_spectrum + top : NULL;
-    Point *force = p->scratch, *next_u = force + height, *data = next_u + height;
-    NAME(fft)(force, u, 1, height, p->roots, 1);
-    if (s) NAME(fft)(data, s, 1, height, p->roots, 1);
-    for (ptrdiff_t y = 0; y < height; y++) {
-        const ptrdiff_t back = y ? height - y : 0, at = (top + y) * LANES;
-        const real *gain = (real *)p->gain + at, *pull = (real *)p->pull + 2 * at;
-        real *re = next_u[back].re, *im = next_u[back].im;
-        if (!s) {
-            EACH(l, LANES) {
-                re[l] = scale * gain[l] * force[y].re[l] + half_scale * pull[2 * l];
-                im[l] = scale * gain[l] * force[y].im[l] + half_scale * pull[2 * l + 1];
+    const ptrdiff_t width = g->size[RIGHT], volume = width * g->size[DOWN] * g->size[DEEP];
+    const ptrdiff_t cuts[] = {0, g->extent[RIGHT] - 1, g->extent[RIGHT], width - 1, width};
+    Run r = {.p_step = volume, .u_step = volume, .lift = (real)(g->sigma * sqrt(g->alpha)), .rho = (real)g->rho};
+    for (int a = 0; a < g->axes; a++)
+        r.push[a] = (real)(2 * g->sigma * g->weights[a]), r.back[a] = (real)(g->next_sigma * g->weights[a]);
+    for (ptrdiff_t row = rows.start; row < rows.stop; row++) {
+        ptrdiff_t place[] = {0, row % g->size[DOWN], row / g->size[DOWN]};
+        ptrdiff_t to_next[] = {0, to_neighbour(g, row, DOWN, 1), to_neighbour(g, row, DEEP, 1)};
+        for (int run = 0; run < (g->extent[RIGHT] < width ? 4 : 2); run++) {
+            const ptrdiff_t x = place[RIGHT] = cuts[run], at = row * width + x;
+            const int inside = x < g->extent[0] && place[1] < g->extent[1] && place[2] < g->extent[2];
+            to_next[RIGHT] = x == width - 1 ? -x : 1;
+            r.u = (real *)g->u + at, r.q = (real *)g->q + at;
+            for (int a = 0; a < g->axes; a++) {
+                r.p[a] = component(g, a, 0) + at, r.next[a] = r.u + to_next[a];
+                r.counts[a] = (real)(g->periodic || (inside && place[a] < g->extent[a] - 1));
             }
-            continue;
-        }
-        const real *blur = (real *)p->blur + 2 * at;
-        Point *blurred = data + height + back;
-        EACH(l, LANES) {
-            const real a = data[y].re[l], b = data[y].im[l];
-            re[l] = scale * (gain[l] * force[y].re[l] + (pull[2 * l] * a - pull[2 * l + 1] * b));
-            im[l] = scale * (gain[l] * force[y].im[l] + (pull[2 * l] * b + pull[2 * l + 1] * a));
-            blurred->re[l] = blur[2 * l] * re[l] - blur[2 * l + 1] * im[l];
-            blurred->im[l] = blur[2 * l] * im[l] + blur[2 * l + 1] * re[l];
+            dual_run(&r, cuts[run + 1] - x, 1, g->axes, g->channels);
         }
     }
-    NAME(fft)(u, next_u, 1, height, p->roots, 1);
-    if (s) NAME(fft)(s, data + height, 1, height, p->roots, 1);
 }
 
-static TARGET void NAME(solve_panels)(const Panels *p, Span panels)
+/* div z + nu * t, for some rows of one channel. */
+static void force(const Grid *g, ptrdiff_t c, Span rows, void *lines)
 {
-    for (ptrdiff_t k = panels.start; k < panels.stop; k++) NAME(solve_panel)(p, k);
+    const ptrdiff_t width = g->size[RIGHT], volume = width * g->size[DOWN] * g->size[DEEP];
+    const real across = (real)g->weights[RIGHT], along = (real)g->weights[DOWN], nu = (real)g->nu;
+    for (ptrdiff_t row = rows.start; row < rows.stop; row++) {
+        const real *right = component(g, RIGHT, c) + row * width, *down = component(g, DOWN, c) + row * width;
+        const real *above = down + to_neighbour(g, row, DOWN, -1);
+        real *out = (real *)lines + (row - rows.start) * width;
+        out[0] = across * (right[0] - right[width - 1]) + along * (down[0] - above[0]);
+        EACH(x, width - 1) out[x + 1] = across * (right[x + 1] - right[x]) + along * (down[x + 1] - above[x + 1]);
+        if (g->axes == 3) {
+            const real *deep = component(g, DEEP, c) + row * width, weight = (real)g->weights[DEEP];
+            const real *before = deep + to_neighbour(g, row, DEEP, -1);
+            EACH(x, width) out[x] += weight * (deep[x] - before[x]);
+        }
+        if (g->t) {
+            const real *t = (real *)g->t + c * volume + row * width;
+            EACH(x, width) out[x] += nu * t[x];
+        }
+    }
 }
 
-static TARGET void NAME(data_step)(void *target, const void *blurred, const void *data,
-                                   ptrdiff_t count, double share, double rho)
+/* s += rho * (v + change - s), where `change` is `carry` times how far the prox moves 2v - s.
+ * For the data, v is then overwritten with rho * change, which the spectrum of s has yet to get. */
+static void split_step(const Split *p, Span rows)
 {
-    const real *v = blurred, *f = data, weight = share, relax = rho;
-    real *s = target;
-    EACH(x, count) {
-        const real excess = weight * (2 * v[x] - s[x] - f[x]);
-        s[x] += relax * (v[x] - (excess == excess ? excess : 0) - s[x]);
+    const ptrdiff_t width = p->width, step = p->height * width, v_step = p->v_height * p->v_width;
+    const real rho = (real)p->rho, carry = (real)(p->rho * p->carry);
+    real *changes = p->scratch;
+    for (ptrdiff_t y = rows.start; y < rows.stop; y++) {
+        real *vs = (real *)p->v + (p->v_top + y - rows.start) * p->v_width, *ss = (real *)p->s + y * width;
+        const real *f = p->f ? (const real *)p->f + y * width : NULL;
+        for (ptrdiff_t c = 0; c < p->channels; c++)
+            EACH(x, width) changes[c * width + x] = 2 * vs[c * v_step + x] - ss[c * step + x];
+        fit(&p->term, changes, changes, width, f, step, p->step, NULL, p->channels, width);
+        for (ptrdiff_t c = 0; c < p->channels; c++) {
+            real *v = vs + c * v_step, *s = ss + c * step, *change = changes + c * width;
+            EACH(x, width) change[x] *= carry, s[x] += rho * (v[x] - s[x]) + change[x];
+            if (!f) continue;
+            memcpy(v, change, width * sizeof(real));
+            memset(v + width, 0, (p->v_width - width) * sizeof(real));
+        }
     }
 }

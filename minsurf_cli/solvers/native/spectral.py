@@ -1,68 +1,196 @@
-"""The spectral scheme on the compiled kernels, in pieces that fit the cache."""
+"""The spectral scheme on the compiled kernels, in pieces that fit the cache.
 
+It takes the steps of the NumPy definition, in less time and memory. Outside the observed frame s
+only follows Ku, so it is kept whole as a spectrum, and as pixels on the frame alone. Only the
+frame's rows then go through the second pair of transforms. The blur is shifted to put that frame
+in the grid's corner.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from minsurf_cli.arrays import Array, Shape
+from minsurf_cli.model.convolution import wrap_kernel
 from minsurf_cli.model.problem import Problem
 from minsurf_cli.resources import Resources
 from minsurf_cli.solvers.native import _kernels
 from minsurf_cli.solvers.native._kernels import LANES
-from minsurf_cli.solvers.native.fourier import make_fourier
-from minsurf_cli.solvers.pdm.spectral import SpectralPdm
+from minsurf_cli.solvers.native.blocks import aligned_zeros, as_volume
+from minsurf_cli.solvers.native.fourier import Factors, make_fourier
+from minsurf_cli.solvers.native.term import Term, describe_term
+from minsurf_cli.solvers.pdm.penalties import Penalties
+from minsurf_cli.solvers.pdm.spectral import SpectralScheme
 from minsurf_cli.spans import split
 
 _PIECE_SAMPLES = 65_536
 
 
-class NativeSpectralPdm(SpectralPdm):
+class NativeSpectralPdm(SpectralScheme):
     def __init__(self, problem: Problem, resources: Resources) -> None:
-        self._fourier = fourier = make_fourier(problem.blur.grid, problem.f.dtype)
         super().__init__(problem, resources)
-        self._spectra = [fourier.new_spectrum() for _ in self.u]
-        if self.is_split:
-            self._s_spectra = [fourier.new_spectrum() for _ in self.u]
-            self._blur = fourier.arrange(problem.blur.spectrum)
+        self._fourier = fourier = make_fourier(self.grid, problem.f.shape[1:], problem.f.dtype)
+        self._term, self._weights = (
+            describe_term(problem),
+            np.array(problem.axis_weights[::-1], float),
+        )
         # The pieces do not depend on the thread count, so neither does any rounding.
-        pieces = 2 * round(self.u.size / _PIECE_SAMPLES / 2) or 1
-        self._rows, self._columns = (_in_lanes(n, pieces) for n in problem.blur.spectrum.shape)
+        self._rows, self._frame_rows = self._pieces(fourier.shape), self._pieces(fourier.frame)
+        panels = split(fourier.panels, len(self._rows))
+        self._columns = [(c, part) for part in panels for c in range(len(problem.f))]
+        self._allocate()
+        self._transform_kernel()
+        problem.fill_start(self.u)
+        if self._t is not None:
+            self._t[:] = self._u
+        self._dual_step(0.0, self.penalties.sigma, 1.0)  # z = −σ∇u
+        self._start_s()
 
-    def primal_step(self, rho: float) -> None:
-        self.resources.map(self._transform_rows, self._rows)
-        self.resources.map(self._solve_columns, self._columns)
-        self.resources.map(lambda rows: self._restore_rows(rows, rho), self._rows)
+    def iterate(self, new: Penalties, rho: float) -> None:
+        now, problem = self.penalties, self.problem
+        mus = (now.mu_over_lam * problem.lams).ravel().tolist()
+        nus = (now.nu / problem.lam * problem.lams).ravel().tolist()
+        self.resources.map(lambda rows: self._transform_force(rows, nus), self._rows)
+        self._solve(
+            [(now.sigma, mu, nu, rho) for mu, nu in zip(mus, nus, strict=True)], self._frames
+        )
+        self.resources.map(lambda rows: self._restore_u(rows, new, rho), self._rows)
+        self._dual_step(now.sigma, new.sigma, rho)
+        if self._frames is not None:
+            term = self._term._replace(floor=-math.inf)  # It bounds u, not Ku.
+            step, carry = 1 / now.mu_over_lam, now.mu_over_lam / new.mu_over_lam
+            self._each_blurred(
+                self._frames, lambda rows, v: self._data_step(rows, v, term, step, carry, rho)
+            )
 
-    def dual_step(self, next_sigma: float, rho: float) -> None:
-        problem = self.problem
-        rest = problem.shape, problem.periodic, problem.alpha, self.sigma, next_sigma, rho
-        self.resources.map(
-            lambda rows: _kernels.dual_step(self.u, self.z, self.q, (rows.start, rows.stop), *rest),
-            self._rows,
+    def blurred(self) -> Array:
+        problem, frames = self.problem, self._frames
+        if frames is None:
+            frames = np.zeros_like(self._spectra)
+        self._blur(lambda rows: problem.above_floor(_lines(self._u)[:, rows]), frames, 0.0)
+        blurred = np.empty(problem.f.shape, problem.f.dtype)
+        width = blurred.shape[-1]
+        self._each_blurred(
+            frames, lambda rows, v: np.copyto(_lines(blurred)[:, rows], v[..., :width])
+        )
+        frames[:] = 0  # The spectrum of s has taken in what they held.
+        return blurred
+
+    def _allocate(self) -> None:
+        problem, fourier = self.problem, self._fourier
+        channels, axes = len(problem.f), len(problem.shape)
+        image, spectrum = (channels, *fourier.shape), fourier.spectrum_shape(fourier.shape[1])
+        shapes = [image, (axes, *image), fourier.shape, spectrum, *[(channels, *spectrum)] * 2]
+        if self.is_split:
+            shapes += [(channels, *fourier.spectrum_shape(fourier.frame[1])), problem.f.shape]
+        arrays = aligned_zeros([*shapes, *[image] * (problem.floor is not None)], problem.f.dtype)
+        self._u, self._z, self._q, self._kernel, self._spectra, self._s_spectra = arrays[:6]
+        self._frames, self._s = arrays[6:8] if self.is_split else (None, None)
+        self._t = None if problem.floor is None else arrays[-1]
+        self.u = self._u.reshape(channels, *self.grid.shape)
+
+    def _transform_kernel(self) -> None:
+        kernel, ring = self.problem.kernel, self.u[0]
+        assert kernel is not None
+        origin = [size // 2 if self.problem.periodic else size - 1 for size in kernel.shape]
+        wrap_kernel(kernel * math.sqrt(ring.shape[-1]), origin, ring)
+        self._transform(_lines(self._u)[0], self._kernel)
+
+    def _start_s(self) -> None:
+        """s = f where that is observed, and Ku elsewhere."""
+        if self._frames is None:
+            for lines, spectrum in zip(_lines(self._u), self._s_spectra, strict=True):
+                self._transform(lines, spectrum)
+            return
+        self._f = _lines(np.ascontiguousarray(self.problem.f_with_gaps()))
+        self._blur(lambda rows: _lines(self._u)[:, rows], self._frames, 1.0)
+
+        def start(rows: slice, v: Array) -> None:
+            _lines(self._s)[:, rows] = v[..., : self._f.shape[-1]]
+            self._data_step(rows, v, Term(mixing=self._term.mixing), 1e30, 1.0, 1.0)
+
+        self._each_blurred(self._frames, start)
+
+    def _transform(self, lines: Array, spectrum: Array) -> None:
+        fourier, each = self._fourier, self.resources.map
+
+        def transform_rows(rows: slice) -> None:
+            if lines[rows].any():  # Most of a kernel's are empty.
+                fourier.rows(lines[rows], spectrum, rows.start, inverse=False)
+
+        each(transform_rows, self._rows)
+        each(
+            lambda panels: fourier.complete(panels, spectrum),
+            split(fourier.panels, len(self._rows)),
         )
 
-    def _set_sigma(self, sigma: float) -> None:
-        self.sigma = sigma
-        arrange = self._fourier.arrange
-        self._gains, self._pulls = ([arrange(x) for x in factor] for factor in self.factors())
+    def _blur(self, read: Callable[[slice], Array], frames: Array, rho: float) -> None:
+        """Leave K times the image in `frames`, and move s by `rho` towards it."""
+        self.resources.map(lambda rows: self._forward(read(rows), self._spectra, rows), self._rows)
+        self._solve([(0.0, 0.0, 1.0, rho)] * len(self._u), frames)
 
-    def _transform_rows(self, rows: slice) -> None:
-        _kernels.divergence(self.u, self.z, (rows.start, rows.stop))
+    def _transform_force(self, rows: slice, nus: list[float]) -> None:
+        lines = np.empty((rows.stop - rows.start, self._u.shape[-1]), self._u.dtype)
         for c, spectrum in enumerate(self._spectra):
-            self._fourier.rows(self.u[c, rows], spectrum, rows.start, inverse=False)
-            if self.is_split:
-                self._fourier.rows(self.s[c, rows], self._s_spectra[c], rows.start, inverse=False)
+            _kernels.force(
+                (rows.start, rows.stop), self._z, self._weights, self._t, nus[c], c, lines
+            )
+            self._fourier.rows(lines, spectrum, rows.start, inverse=False)
 
-    def _solve_columns(self, columns: slice) -> None:
-        for c, spectrum in enumerate(self._spectra):
-            data = (self._s_spectra[c], self._blur) if self.is_split else ()
-            self._fourier.solve(columns, self._gains[c], self._pulls[c], spectrum, *data)
+    def _solve(self, factors: list[Factors], frames: Array | None) -> None:
+        def solve(piece: tuple[int, slice]) -> None:
+            c, panels = piece
+            frame = None if frames is None else frames[c]
+            spectra = self._kernel, self._spectra[c], self._s_spectra[c], frame
+            self._fourier.solve(panels, spectra, factors[c])
 
-    def _restore_rows(self, rows: slice, rho: float) -> None:
-        for c, spectrum in enumerate(self._spectra):
-            self._fourier.rows(self.u[c, rows], spectrum, rows.start, inverse=True)
-            if self.is_split:
-                blurred = self.blurred[c, rows]
-                self._fourier.rows(blurred, self._s_spectra[c], rows.start, inverse=True)
-                share = 1 / (1 + self.mu_over_lam)
-                _kernels.data_step(self.s[c, rows], blurred, self.f[c, rows], share, rho)
+        self.resources.map(solve, self._columns)
+
+    def _restore_u(self, rows: slice, new: Penalties, rho: float) -> None:
+        u = _lines(self._u)
+        for lines, spectrum in zip(u, self._spectra, strict=True):
+            self._fourier.rows(lines[rows], spectrum, rows.start, inverse=True)
+        if self._t is not None:
+            span, carry = (rows.start, rows.stop), self.penalties.nu / new.nu
+            _kernels.split_step(
+                span, u, rows.start, _lines(self._t), None, self._term, 0, carry, rho
+            )
+
+    def _dual_step(self, sigma: float, next_sigma: float, rho: float) -> None:
+        problem, state = self.problem, (self._z, self._weights, self._u, self._q)
+        rest = as_volume(problem.shape), problem.periodic, problem.alpha, sigma, next_sigma, rho
+        self.resources.map(
+            lambda rows: _kernels.dual_step((rows.start, rows.stop), *state, *rest), self._rows
+        )
+
+    def _each_blurred(self, frames: Array, use: Callable[[slice, Array], None]) -> None:
+        """Hand `use` each run of the frame's rows, with Ku there at the grid's width."""
+
+        def restore(rows: slice) -> None:
+            v = np.empty((len(frames), rows.stop - rows.start, self._u.shape[-1]), self._u.dtype)
+            for lines, spectrum in zip(v, frames, strict=True):
+                self._fourier.rows(lines, spectrum, rows.start, inverse=True)
+            use(rows, v)
+
+        self.resources.map(restore, self._frame_rows)
+
+    def _data_step(self, rows: slice, v: Array, term: Term, *step_carry_rho: float) -> None:
+        span = rows.start, rows.stop
+        _kernels.split_step(span, v, 0, _lines(self._s), self._f, term, *step_carry_rho)
+        self._forward(v, self._frames, rows)
+
+    def _forward(self, channels: Iterable[Array], spectra: Array, rows: slice) -> None:
+        for lines, spectrum in zip(channels, spectra, strict=True):
+            self._fourier.rows(lines, spectrum, rows.start, inverse=False)
+
+    def _pieces(self, shape: Shape) -> list[slice]:
+        """Runs of rows that start at multiples of LANES. An even count suits two threads."""
+        rows, samples = math.prod(shape[:-1]), len(self.problem.f) * math.prod(shape)
+        strips = split(math.ceil(rows / LANES), 2 * round(samples / _PIECE_SAMPLES / 2) or 1)
+        return [slice(LANES * strip.start, min(LANES * strip.stop, rows)) for strip in strips]
 
 
-def _in_lanes(size: int, pieces: int) -> list[slice]:
-    strips = split(-(-size // LANES), pieces)
-    return [slice(LANES * strip.start, min(LANES * strip.stop, size)) for strip in strips]
+def _lines(x: Array) -> Array:
+    """(channels, *shape) as (channels, rows, width)."""
+    return x.reshape(len(x), -1, x.shape[-1])

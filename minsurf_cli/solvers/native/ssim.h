@@ -1,6 +1,6 @@
 /* The sum of SSIM over every window that lies wholly inside two images. */
-static TARGET double NAME(ssim)(const void *first, const void *second, ptrdiff_t height,
-                                ptrdiff_t width, const void *taps, double range, void *scratch)
+static double ssim(const void *first, const void *second, ptrdiff_t height,
+                   ptrdiff_t width, const void *taps, double range, void *scratch)
 {
     const ptrdiff_t inner = width - SSIM_TAPS + 1;
     const real c1 = 1e-4 * range * range, c2 = 9e-4 * range * range;
@@ -18,11 +18,11 @@ static TARGET double NAME(ssim)(const void *first, const void *second, ptrdiff_t
         }
         for (ptrdiff_t m = 0; m < 4; m++) {
             for (int k = 0; k < SSIM_TAPS; k++) lines[k] = moments + m * width + k;
-            NAME(mix)(ring + (y % SSIM_TAPS * 4 + m) * width, lines, taps, SSIM_TAPS, inner);
+            weigh_lines(ring + (y % SSIM_TAPS * 4 + m) * width, lines, taps, SSIM_TAPS, inner);
             if (y < SSIM_TAPS - 1) continue;
             for (int k = 0; k < SSIM_TAPS; k++)
                 lines[k] = ring + ((y + 1 + k) % SSIM_TAPS * 4 + m) * width;
-            NAME(mix)(moments + m * width, lines, taps, SSIM_TAPS, inner);
+            weigh_lines(moments + m * width, lines, taps, SSIM_TAPS, inner);
         }
         if (y < SSIM_TAPS - 1) continue;
         EACH(x, inner) {
@@ -33,7 +33,7 @@ static TARGET double NAME(ssim)(const void *first, const void *second, ptrdiff_t
             moments[x] = (2 * product + c1) * (2 * covariance + c2) /
                          ((squares + c1) * (variances + c2));
         }
-        sum += NAME(total)(moments, inner);
+        sum += total(moments, inner);
     }
     return sum;
 }

@@ -58,9 +58,7 @@ class LocalPdm(LocalScheme):
     def __init__(self, problem: Problem, resources: Resources, taps: Array | None) -> None:
         super().__init__(problem, resources, taps)
         self.u = problem.start.copy()
-        self._f = (
-            problem.f if problem.missing is None else np.where(problem.missing, np.nan, problem.f)
-        )
+        self._f = problem.f_with_gaps()
         self.p = np.zeros((len(problem.shape), *self.u.shape), self.u.dtype)
         self.q = np.zeros(problem.shape, self.u.dtype)
 
@@ -94,9 +92,6 @@ class LocalPdm(LocalScheme):
         if problem.floor is not None:
             fitted = np.maximum(fitted, problem.floor)
         return push + problem.to_surface(fitted - moved)
-
-    def image(self) -> Array:
-        return self.problem.above_floor(self.u)
 
     def dual(self) -> Array:
         return self.p

@@ -4,8 +4,6 @@ Any positive constants here would converge. These took the fewest iterations ove
 photographs, micrographs, kernels, masks and noise levels; the optimum is flat to a factor of two.
 """
 
-import math
-
 import numpy as np
 
 from minsurf_cli.arrays import Array
@@ -22,7 +20,7 @@ def fixed_tau(problem: Problem) -> float:
     missing together with their neighbours.
     """
     for_blur = 0 if problem.kernel is None else 1.2 * rms_width(problem.kernel)
-    for_holes = 0 if problem.missing is None else 2 + 4 * _buried_share(problem.missing)
+    for_holes = 0 if problem.missing is None else 2 + 4 * buried_share(problem.missing)
     tau = 0.012 * max(0.7, for_blur, for_holes) * problem.contrast
     if problem.kernel is None and problem.missing is None:
         return min(tau, 0.15 / stiffness(problem))
@@ -61,22 +59,7 @@ def local_steps(problem: Problem, tau: float | None, theta: float, first: int, c
     return steps
 
 
-def spectral_sigma(contrast: float, iterations: int) -> float:
-    """The ADMM penalty σₖ = 11·sqrt(1 + k/64)/contrast. Any σ > 0 converges.
-
-    It grows because the errors that remain are on ever lower edges.
-    """
-    return 11 * math.sqrt(1 + iterations / 64) / contrast
-
-
-def spectral_mu_over_lam(problem: Problem, sigma: float) -> float:
-    """A large μ fits observed pixels soon; a small one lets unobserved ones move, in holes most."""
-    exposed = 1 if problem.missing is None else 1 - _buried_share(problem.missing)
-    lam = stiffness(problem)
-    return lam / problem.lam * min(0.1, 1.3 * exposed * math.sqrt(sigma / lam))
-
-
-def _buried_share(missing: Array) -> float:
+def buried_share(missing: Array) -> float:
     """The share of missing pixels whose four neighbours in the plane are missing too."""
     buried = missing[..., 1:-1, 1:-1] & missing[..., 2:, 1:-1] & missing[..., :-2, 1:-1]
     buried &= missing[..., 1:-1, 2:] & missing[..., 1:-1, :-2]

@@ -1,0 +1,94 @@
+/* The spectral scheme's primal step, on spectra whose rows are already transformed.
+ * Nothing here is scaled but by the solve. An inverse transform is a forward one in reverse order. */
+
+/* Transforms a panel along DEEP. Only the first `filled` layers come in, or with `inverse` go out. */
+static void transform_deep(const Panels *p, Point *panel, ptrdiff_t height, ptrdiff_t filled, int inverse)
+{
+    const ptrdiff_t layers = p->layers;
+    Point *out = p->scratch, *padded = out + layers;
+    if (layers == 1) return;
+    memset(padded, 0, layers * sizeof(Point));
+    for (Point *line = panel; line < panel + height; line++) {
+        if (inverse || filled == layers) {
+            fft(out, line, height, layers, p->deep_roots, 1);
+        } else {
+            for (ptrdiff_t z = 0; z < filled; z++) padded[z] = line[z * height];
+            fft(out, padded, 1, layers, p->deep_roots, 1);
+        }
+        for (ptrdiff_t z = 0; z < (inverse ? filled : layers); z++)
+            line[z * height] = out[inverse && z ? layers - z : z];
+    }
+}
+
+/* Completes the forward transform of `u`. */
+static void transform_panels(const Panels *p, Span panels)
+{
+    for (ptrdiff_t k = panels.start; k < panels.stop; k++) {
+        Point *panel = (Point *)p->u + k * p->depth;
+        transform_deep(p, panel, p->height, p->layers, 0);
+        for (Point *line = panel; line < panel + p->layers * p->height; line += p->height) {
+            fft(p->scratch, line, 1, p->height, p->roots, 1);
+            memcpy(line, p->scratch, p->height * sizeof(Point));
+        }
+    }
+}
+
+/* At each frequency of one layer:   s += frame;   u = (u + mu K* s) / (sigma L + mu |K|^2 + nu);
+ * frame = K u;   s += rho (K u - s).   Without `is_split` there is no frame, and s stays. */
+INLINE void solve_layer(const Panels *p, ptrdiff_t panel, ptrdiff_t z, const int is_split)
+{
+    const ptrdiff_t height = p->height, top = panel * p->depth + z * height;
+    const real scale = (real)(1.0 / (height * p->layers)), sigma = (real)p->sigma, mu = (real)p->mu;
+    const real rho = (real)p->rho, *across = (const real *)p->laplacian[RIGHT] + panel * LANES;
+    const real *down = p->laplacian[DOWN], deep = ((const real *)p->laplacian[DEEP])[z];
+    const Point *blur = (const Point *)p->blur + top;
+    Point *u = (Point *)p->u + top, *s = (Point *)p->s + top;
+    Point *pushed = p->scratch, *solved = pushed + height, *added = solved + height, *blurred = added + height;
+    Point *frame = is_split ? (Point *)p->frame + panel * p->frame_depth + z * p->frame_height : NULL;
+    if (is_split) {
+        memcpy(solved, frame, p->frame_height * sizeof(Point));
+        memset(solved + p->frame_height, 0, (height - p->frame_height) * sizeof(Point));
+        fft(added, solved, 1, height, p->roots, 1);
+    }
+    fft(pushed, u, 1, height, p->roots, 1);
+    /* div z has no mean, and a small mu would magnify the rounding that stands in its place. */
+    if (!panel && !z && !p->nu) pushed[0].re[0] = pushed[0].im[0] = 0;
+    for (ptrdiff_t y = 0; y < height; y++) {
+        const ptrdiff_t back = y ? height - y : 0;
+        const real base = sigma * (down[y] + deep) + (real)p->nu;
+        EACH_LANE(l) {
+            const real a = blur[y].re[l], b = blur[y].im[l];
+            const real s_re = is_split ? s[y].re[l] + added[y].re[l] : s[y].re[l];
+            const real s_im = is_split ? s[y].im[l] + added[y].im[l] : s[y].im[l];
+            const real gain = 1 / (base + sigma * across[l] + mu * (a * a + b * b));
+            const real re = gain * (pushed[y].re[l] + mu * (a * s_re + b * s_im));
+            const real im = gain * (pushed[y].im[l] + mu * (a * s_im - b * s_re));
+            solved[back].re[l] = scale * re, solved[back].im[l] = scale * im;
+            if (!is_split) continue;
+            const real v_re = a * re - b * im, v_im = a * im + b * re;
+            blurred[back].re[l] = scale * v_re, blurred[back].im[l] = scale * v_im;
+            s[y].re[l] = s_re + rho * (v_re - s_re), s[y].im[l] = s_im + rho * (v_im - s_im);
+        }
+    }
+    fft(u, solved, 1, height, p->roots, 1);
+    if (is_split) {
+        fft(solved, blurred, 1, height, p->roots, 1);
+        memcpy(frame, solved, p->frame_height * sizeof(Point));
+    }
+}
+
+static void solve_panels(const Panels *p, Span panels)
+{
+    for (ptrdiff_t k = panels.start; k < panels.stop; k++) {
+        Point *u = (Point *)p->u + k * p->depth;
+        Point *frame = p->frame ? (Point *)p->frame + k * p->frame_depth : NULL;
+        transform_deep(p, u, p->height, p->layers, 0);
+        if (frame) transform_deep(p, frame, p->frame_height, p->frame_layers, 0);
+        for (ptrdiff_t z = 0; z < p->layers; z++) {
+            if (frame) solve_layer(p, k, z, 1);
+            else solve_layer(p, k, z, 0);
+        }
+        if (frame) transform_deep(p, frame, p->frame_height, p->frame_layers, 1);
+        transform_deep(p, u, p->height, p->layers, 1);
+    }
+}

@@ -107,7 +107,8 @@ def _with_weight(
 
     backend, alpha = choose_backend(settings.backend), pick(settings.alpha, images[0].group)
     choice = choose_weight(images, spec.model, resources, backend, spec.sigma, alpha)
-    model = replace(spec.model, lam=choice.lam, alpha=choice.alpha)
+    is_papers = alpha is None and choice.alpha == DEFAULT_ALPHA  # See `_accuracy`.
+    model = replace(spec.model, lam=choice.lam, alpha=0.01001 if is_papers else choice.alpha)
     spec = replace(spec, model=model, sigma=choice.sigma, noise=choice.noise, is_tuned=True)
     return spec.at_strength(settings.strength)
 
@@ -141,8 +142,12 @@ def _color(observation: Observation, asked: str | None) -> str:
 
 
 def _accuracy(observation: Observation, model: Model, sigma: float | None) -> float:
-    """The default accuracy: finer where the noise is known to be faint, so that it is removed."""
-    if not sigma:
+    """The default accuracy: finer where the noise is known to be faint, so that it is removed.
+
+    With the paper's α it is always 0.25. A chosen α is never the paper's, so a row's σ, λ and α,
+    passed back, give the accuracy that the row had.
+    """
+    if not sigma or model.alpha == DEFAULT_ALPHA:
         return _ACCURACY
     accuracy = sigma / 40
     if accuracy < _ACCURACY:

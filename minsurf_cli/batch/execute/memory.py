@@ -37,8 +37,10 @@ def fit(task: Task, allowance: int) -> Footprint:
         for role in ("mask", "reference")
         if role in task.sources
     ]
-    # Floats may hold NaN, which counts as missing.
-    masked = "mask" in task.sources or image.dtype.kind == "f"
+    # Floats may hold NaN, and hot pixels and impulses may be found. All count as missing.
+    asked = settings.with_defaults()
+    repairs = asked.noise in ("impulse", "auto") or asked.outliers == "repair"
+    masked = "mask" in task.sources or image.dtype.kind == "f" or repairs
     shapes: list[Shape] = list(image.shapes)
     if wants_volume(settings, has_z=image.spacing[0] is not None):
         shapes = [(n, *shape)[n == 1 :] for n, shape in zip(image.depths, shapes, strict=True)]

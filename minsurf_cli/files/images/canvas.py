@@ -80,7 +80,9 @@ class ScaledCanvas:
             self.samples += samples.size
             if np.isfinite(counts):
                 self.counts += counts
-            if counts < _FEW_COUNTS * samples.size and not self._scale.converted:
+            if counts < _FEW_COUNTS * samples.size and not (
+                self._scale.converted or self._scale.maximum == 1
+            ):
                 self.rounding += float((np.rint(band) - band).sum(dtype=np.float64))
             if self._scale.converted:
                 self.clipped += int(np.count_nonzero(np.abs(band - samples) > 1))

@@ -139,6 +139,7 @@ class StoredPlane:
     metadata: Metadata = Metadata()
     maximum: float | None = None  # white, where the file declares less than its type holds
     rgb: bool = True  # whether three channels are red, green and blue
+    bilevel: bool = False  # stored with one bit a pixel
     min_is_white: bool = False  # stored with zero as white; `bands` gives it turned over
     no_data: float | None = None  # the value of a pixel that was not measured; it may be NaN
     series: Series = _ONE_STACK

@@ -75,7 +75,9 @@ def _rows(strip: slice) -> int:
     return strip.stop - strip.start
 
 
-def output_suffix(path: Path, format: str | None = None, dtype: str | None = None) -> str:
+def output_suffix(
+    path: Path, format: str | None = None, dtype: str | None = None, bilevel: bool = False
+) -> str:
     """The ending of a file's output. It never fails: a bad file does that when it is read."""
     source = format_of_suffix(path.name) or "png"
     dataset = None
@@ -86,6 +88,8 @@ def output_suffix(path: Path, format: str | None = None, dtype: str | None = Non
                 source = dataset.format
     format = format or default_format(source, dtype, dataset)
     if format == "pnm" and dataset:
+        if bilevel and source == "pnm" and not dtype and dataset.planes[0].bilevel:
+            return path.suffix if path.suffix.lower() in (".pnm", ".pbm") else ".pbm"
         return _pnm_suffix(path.suffix, dataset, dtype)
     if format == "tif" and FORMATS[source].output == OME_TIFF:
         return f".{OME_TIFF}"

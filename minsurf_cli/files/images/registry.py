@@ -94,8 +94,8 @@ FORMATS = {
     ),
     "gif": Format("GIF", rb"GIF8[79]a", ".gif", "pillow"),
     "pnm": Format(
-        "PNM", rb"P[1-6fF](\s*#|\s+\d+\s+(#|\d+\s))", ".pnm .pgm .ppm .pfm", "pnm",
-        Limits(("uint8", "uint16", "float32"), (), alpha=False, least_white=255), ".pbm",
+        "PNM", rb"P[1-6fF](\s*#|\s+\d+\s+(#|\d+\s))", ".pnm .pgm .ppm .pfm .pbm", "pnm",
+        Limits(("uint8", "uint16", "float32"), (), alpha=False, least_white=255),
     ),
     "npy": Format(
         ".npy", rb"\x93NUMPY", ".npy", "npy", Limits(keeps=(), stacks=True, one_array=True)

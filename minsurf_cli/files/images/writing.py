@@ -80,11 +80,13 @@ def start_output(
     allocate: Allocator = in_memory,
     name: str = "",
     recipe: str = "",
+    bilevel: bool = False,
 ) -> Output:
     """Prepare an image's output, or refuse it before any work. `data_ranges` has one a plane.
 
     `name` is the name that the output will have, by default the input's. `recipe` is any text that
-    tells this run's settings from another's: DICOM's new identifiers are derived from it.
+    tells this run's settings from another's: DICOM's new identifiers are derived from it. With
+    `bilevel`, a 1-bit TIFF, PNG or PBM that keeps its format is rounded to one bit again.
     """
     check_output(format, dtype)
     source = image.dataset.format
@@ -96,8 +98,14 @@ def start_output(
     except Unusable as missing:
         raise InputError(f"cannot write {image.path} as {format}: {missing}") from None
     limits, keeps_scale = LIMITS[format], format == source and not dtype
+    bilevel = bilevel and keeps_scale and all(plane.stored.bilevel for plane in image.planes)
+    if name.lower().endswith(".pbm") and not bilevel:
+        raise InputError(
+            f"cannot write {image.path} as PBM: its result has greys; name a .pgm file"
+        )
+    least_white = 1 if bilevel else limits.least_white
     dtypes = [output_dtype(plane.stored, source, format, dtype) for plane in image.planes]
-    scales = choose_scales(image.planes, dtypes, data_ranges, limits.least_white, keeps_scale)
+    scales = choose_scales(image.planes, dtypes, data_ranges, least_white, keeps_scale)
     canvases, outputs = [], []
     lost: dict[str, None] = {}
     for plane, kind, scale in zip(image.planes, dtypes, scales, strict=True):
@@ -109,6 +117,7 @@ def start_output(
             dtype=kind,
             alpha=plane.stored.alpha and limits.alpha,
             maximum=scale.maximum,
+            bilevel=bilevel,
             no_data=canvas.no_data,
             value_scale=value_scale,
             scale=Scale() if value_scale else scale,  # a reader undoes the file's own scale

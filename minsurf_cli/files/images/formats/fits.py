@@ -34,7 +34,6 @@ from minsurf_cli.files.images.source import (
     bands_of,
     open_unzipped,
     raw_planes,
-    read_exactly,
     stored_bytes,
 )
 
@@ -98,11 +97,12 @@ def _opened(path: Path) -> Iterator[Any]:
 def _check_whole(hdus: Any, file: BinaryIO) -> None:
     """Refuse a file cut within an HDU, which the library would pass over with a warning."""
     place = hdus[-1].fileinfo()
-    if place["datSpan"]:  # some programs leave out the padding of the last block
-        read_exactly(file, place["datLoc"] + place["datSpan"] - _BLOCK, 1)
-        if not isinstance(hdus[-1], fits.CompImageHDU):
-            read_exactly(file, place["datLoc"] + hdus[-1].size - 1, 1)
-    file.seek(place["datLoc"] + place["datSpan"])
+    end = place["datLoc"] + place["datSpan"]
+    file.seek(end - _BLOCK)
+    missing = _BLOCK - len(file.read(_BLOCK))
+    # Some programs leave out the padding after the last data, and then the whole of it.
+    if missing and (isinstance(hdus[-1], fits.CompImageHDU) or missing != -hdus[-1].size % _BLOCK):
+        raise Unusable(TRUNCATED)
     if (rest := file.read(8)) and b"XTENSION".startswith(rest):
         raise Unusable(TRUNCATED)
 

@@ -39,6 +39,7 @@ logging.getLogger("imagecodecs").addHandler(logging.NullHandler())
 MOST_BYTES_AT_ONCE = 16 << 20
 _HEADER = struct.Struct(">IIBBBBB")
 _PALETTE, _COLOUR, _ALPHA = 1, 2, 4  # the bits of a colour type
+_BLACK_AND_WHITE = [0, 0, 0, 255, 255, 255]
 _UP_FILTER = 2
 
 
@@ -74,6 +75,9 @@ def scan(source: Source) -> Dataset:
         dtype=np.dtype(np.uint16 if depth == 16 else np.uint8),
         bands=bands,
         metadata=read_metadata(chunks, samples_kept, notes),
+        bilevel=depth == 1
+        and not alpha
+        and (not colour_type or (sorted(palette) == _BLACK_AND_WHITE and greys)),
     )
     decoded = plane.nbytes * (3 if grey_palette else 1)
     return Dataset(format, [plane], decoder_bytes=size + decoded, notes=tuple(notes))
@@ -82,7 +86,8 @@ def scan(source: Source) -> Dataset:
 def write(file: BinaryIO, dataset: Dataset, origin: Origin) -> None:
     (plane,) = dataset.planes
     colour_type = _COLOUR * (plane.channels == 3) + _ALPHA * plane.alpha
-    header = _HEADER.pack(plane.width, plane.height, 8 * plane.dtype.itemsize, colour_type, 0, 0, 0)
+    depth = 1 if plane.bilevel else 8 * plane.dtype.itemsize
+    header = _HEADER.pack(plane.width, plane.height, depth, colour_type, 0, 0, 0)
     file.write(SIGNATURE)
     write_chunks(file, [(b"IHDR", header), *metadata_chunks(plane)])
     write_chunks(file, ((b"IDAT", data) for data in _compressed(plane) if data))
@@ -103,6 +108,8 @@ def _filtered(plane: StoredPlane) -> Iterator[memoryview]:
     """Each row less the one above: on smooth pictures, nearly as good as trying every filter."""
     above: Array | int = 0
     for band in plane.bands():
+        if plane.bilevel:
+            band = np.packbits(band > plane.opaque / 2, axis=1)
         rows = np.frombuffer(stored_bytes(band, ">"), np.uint8).reshape(len(band), -1)
         lines = np.empty((len(rows), 1 + rows.shape[1]), np.uint8)
         lines[:, 0] = _UP_FILTER

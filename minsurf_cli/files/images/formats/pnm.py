@@ -64,7 +64,7 @@ def scan(source: Source) -> Dataset:
             return (np.unpackbits(~band, axis=1, count=width) for band in packed)
         return bands_of(_plain(read_exactly(file, start, size - start), shape, kind == "1"))
 
-    plane = StoredPlane(*shape, False, dtype, bands, maximum=float(maximum))
+    plane = StoredPlane(*shape, False, dtype, bands, maximum=float(maximum), bilevel=kind in "14")
     return Dataset(
         format, [plane], decoder_bytes=(kind in "123") * size * _PLAIN_BYTES_PER_CHARACTER
     )
@@ -72,6 +72,10 @@ def scan(source: Source) -> Dataset:
 
 def write(file: BinaryIO, dataset: Dataset, origin: Origin) -> None:
     (plane,) = dataset.planes
+    if plane.bilevel:
+        file.write(f"P4\n{plane.width} {plane.height}\n".encode())
+        file.writelines(np.packbits(band == 0, axis=1).tobytes() for band in plane.bands())
+        return
     floats, grey = plane.dtype.kind == "f", plane.channels == 1
     kind = ("f" if grey else "F") if floats else ("5" if grey else "6")
     scale = f"-{plane.metadata.native or 1.0}" if floats else f"{plane.opaque:.0f}"

@@ -35,7 +35,11 @@ def scan(source: Source) -> Dataset:
 
     def develop() -> Array:
         return raw.postprocess(
-            use_camera_wb=True, no_auto_bright=True, output_bps=16, gamma=_SRGB_CURVE
+            use_camera_wb=True,
+            no_auto_bright=True,
+            adjust_maximum_thr=0,
+            output_bps=16,
+            gamma=_SRGB_CURVE,
         )
 
     colour = raw.num_colors > 1

@@ -45,6 +45,8 @@ def _layout(plane: StoredPlane) -> Layout:
     """That of the page it came from; for another format's plane, one with its metadata as tags."""
     metadata = plane.metadata
     if layout := metadata.native:
+        if plane.bilevel:
+            return replace(layout, min_is_white=plane.min_is_white)
         # Other values than were read cannot be turned back, and no longer need to be.
         same_white = plane.dtype == layout.dtype or layout.dtype.kind != "u"
         unscaled = same_white and not plane.scale.changes_values

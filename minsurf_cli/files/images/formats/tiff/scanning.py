@@ -201,6 +201,7 @@ def _planes(
             kind.maximum,
             rgb=kind.rgb,
             min_is_white=kind.photometric == layout.MIN_IS_WHITE,
+            bilevel=page.bitspersample == page.samplesperpixel == 1 and kind.maximum == 1,
             no_data=no_data,
             series=stack.series,
             position=position * slices * split + number,

@@ -68,7 +68,7 @@ def _stored(band: Array, plane: StoredPlane, layout: Layout) -> Array:
         band = colour.premultiplied(band, plane.opaque)
     if layout.alpha_index != -1:
         band = np.insert(band[..., :-1], layout.alpha_index + 1, band[..., -1], axis=2)
-    return band
+    return np.packbits(band, axis=1) if plane.bilevel else band
 
 
 def _encoded(band: Array, layout: Layout) -> bytes | bytearray | memoryview:
@@ -102,7 +102,11 @@ def _storage_tags(
     fields = {
         "ImageWidth": (256, LONG, [plane.width]),
         "ImageLength": (257, LONG, [plane.height]),
-        "BitsPerSample": (258, SHORT, [8 * plane.dtype.itemsize] * plane.samples),
+        "BitsPerSample": (
+            258,
+            SHORT,
+            [1 if plane.bilevel else 8 * plane.dtype.itemsize] * plane.samples,
+        ),
         "Compression": (259, SHORT, [_DEFLATE if layout.compressed else _UNCOMPRESSED]),
         "PhotometricInterpretation": (262, SHORT, [_photometric(plane, layout)]),
         "StripOffsets": (273, wide, offsets),

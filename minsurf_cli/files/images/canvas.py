@@ -38,7 +38,7 @@ class ScaledCanvas:
         self.counts = 0.0  # the sum of the values' sizes, in steps of the output
         self.rounding = 0.0  # what rounding added to it
         self.dark = 0  # samples that a reduction to 8 bits left nearly black
-        self.dark_peak = 0.0  # the greatest input value among them
+        self.dark_peak = 0.0  # how far above black the input is at the brightest of them
 
     def __setitem__(self, window: Window, values: Array, /) -> None:
         top = window[0].indices(self._store.shape[0])[0]
@@ -87,7 +87,7 @@ class ScaledCanvas:
             if self._scale.converted:
                 self.clipped += int(np.count_nonzero(np.abs(band - samples) > 1))
             if self._scale.converted and samples.dtype == np.uint8:
-                dark = given[(samples < _DARK) & np.isfinite(given)]
+                dark = given[(samples < _DARK) & np.isfinite(given)] - self._scale.black
                 self.dark += dark.size
                 self.dark_peak = max(self.dark_peak, float(dark.max(initial=0)))
 

@@ -1,10 +1,11 @@
 """How an input's values are mapped to those of an output of another type."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
+from minsurf_cli.arrays import Array
 from minsurf_cli.files.images.canvas import is_no_data
 from minsurf_cli.files.images.dataset import Scale
 from minsurf_cli.files.images.reading import Plane
@@ -61,9 +62,21 @@ def _scale(
 
 def _extent_if_off_scale(group: list[Plane], data_range: float) -> tuple[float, float] | None:
     """The least and greatest value, where keeping zero as black would clip the picture away."""
-    floats = group[0].stored.dtype.kind == "f"
-    floor = np.float64(-data_range / 2 if floats else 0)
-    low, high, outside, count = np.inf, -np.inf, 0, 0
+    low, high, count = np.inf, -np.inf, 0
+    for values in _measured(group):
+        low, high = min(low, float(values.min())), max(high, float(values.max()))
+        count += values.size
+    off_scale = bool(count) and (low > data_range or low < 0)
+    if low < 0 and group[0].stored.dtype.kind == "f":
+        # Noise takes some floats below zero, but not by much of their range or of their extent.
+        floor = np.float64(-min(data_range / 2, (high - low) / 5))
+        below = sum(int(np.count_nonzero(values < floor)) for values in _measured(group))
+        off_scale = below > _STRAY_SHARE * count
+    return (low, high) if off_scale else None
+
+
+def _measured(group: list[Plane]) -> Iterator[Array]:
+    """The values that are finite and not marked as no data, some at a time."""
     for plane in group:
         for rows in strips(plane.pixels.shape):
             band = plane.pixels[rows, :]
@@ -71,8 +84,4 @@ def _extent_if_off_scale(group: list[Plane], data_range: float) -> tuple[float, 
             if plane.no_data is not None:
                 values = values[~is_no_data(values, plane.no_data)]
             if values.size:
-                low, high = min(low, float(values.min())), max(high, float(values.max()))
-                outside += int(np.count_nonzero(values < floor))
-                count += values.size
-    negative = outside > (_STRAY_SHARE * count if floats else 0)
-    return (low, high) if negative or (count and low > data_range) else None
+                yield values

@@ -60,6 +60,15 @@ def test_a_reduction_that_comes_out_black_names_the_range(tmp_path, rewrite):
     assert notes == []
 
 
+@pytest.mark.parametrize("top", [20, 3000])
+def test_floats_far_below_zero_are_shifted_whatever_their_range(tmp_path, rewrite, top):
+    values = np.linspace(-1000, top, 480, dtype="f4").reshape(20, 24)
+    tifffile.imwrite(tmp_path / "a.tif", values)
+    output = rewrite(tmp_path / "a.tif", None, "uint16", 65535, notes=(notes := []))
+    assert_array_equal(tifffile.imread(output), np.rint(values.astype("f8") + 1000))
+    assert len(notes) == 1 and "from -1000" in notes[0]
+
+
 @pytest.mark.parametrize("name", ["a.png", "a.pbm", "a.tif", "fax.tif"])
 def test_a_scan_of_one_bit_can_stay_so(tmp_path, rewrite, noise, name):
     ink = noise(20, 27) > 100

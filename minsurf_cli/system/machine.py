@@ -4,15 +4,20 @@ import ctypes
 import math
 import os
 import re
+import sys
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
 _ROOT = Path("/")
 _M_ARENA_MAX = -8
 _ASSUMED_MEMORY = 4 * 2**30
+# Address space that a job will still reserve, beyond its budget.
+_LATE_LIBRARIES = 100 * 2**20
+_STACKS_PER_CORE = 4 * 8 * 2**20
 
 
 def usable_cores(root: Path = _ROOT) -> int:
+    """The cores that the CPU affinity and any container's quota allow."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     limits = [cores or 1]
     for group in _control_groups("cpu", root):
@@ -30,14 +35,9 @@ def default_memory(root: Path = _ROOT) -> int:
 
     The budget decides how a large image is tiled, so it must not follow each swing of free memory.
     """
-    total = _field(root / "proc/meminfo", "MemTotal") * 1024 or _physical_memory()
-    free = _field(root / "proc/meminfo", "MemAvailable") * 1024 or total
-    for group in _control_groups("memory", root):
-        names = ("memory.max", "memory.high", "memory.limit_in_bytes")
-        for limit in (number for name in names for number in _numbers(group / name)):
-            # The rest of the group's usage is file cache, which the kernel gives back.
-            used = max(_field(group / "memory.stat", name) for name in ("anon", "total_rss"))
-            total, free = min(total, limit), min(free, limit - used)
+    total, free = _physical_memory(root)
+    for limit, used in (*_group_limits(root), *_process_limits(root)):
+        total, free = min(total, limit), min(free, limit - used)
     budget = total * 2 // 3
     while budget > max(free, 1):
         budget //= 2
@@ -69,11 +69,41 @@ def _control_groups(controller: str, root: Path) -> Iterator[Path]:
             yield from (mount / group for group in (inner, *inner.parents))
 
 
-def _physical_memory() -> int:
+def _physical_memory(root: Path) -> tuple[int, int]:
+    """The machine's bytes of memory, and how many of them are free."""
+    if total := _field(root / "proc/meminfo", "MemTotal") * 1024:
+        return total, _field(root / "proc/meminfo", "MemAvailable") * 1024 or total
+    if sys.platform == "win32":
+        # MEMORYSTATUSEX, as eight 64-bit words: its size, then the total and the free memory.
+        status = (ctypes.c_uint64 * 8)(64)
+        if ctypes.windll.kernel32.GlobalMemoryStatusEx(status):
+            return status[1], status[2]
     try:
-        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+        total = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     except (AttributeError, ValueError, OSError):
-        return _ASSUMED_MEMORY
+        total = _ASSUMED_MEMORY
+    return total, total
+
+
+def _group_limits(root: Path) -> Iterator[tuple[int, int]]:
+    """Each memory limit of a control group, and how much of it is taken."""
+    for group in _control_groups("memory", root):
+        # The rest of the group's usage is file cache, which the kernel gives back.
+        names = ("anon", "shmem"), ("total_rss", "total_shmem")
+        used = max(sum(_field(group / "memory.stat", name) for name in pair) for pair in names)
+        for limit in _numbers(group / "memory.max") + _numbers(group / "memory.limit_in_bytes"):
+            yield limit, used
+        # Past this one the group is only slowed, so there is always some room.
+        for limit in _numbers(group / "memory.high"):
+            yield limit, min(used, limit * 3 // 4)
+
+
+def _process_limits(root: Path) -> Iterator[tuple[int, int]]:
+    """The limits of `ulimit -v` and `ulimit -d`, which count what is reserved as well as used."""
+    for name, taken in (("Max address space", "VmSize"), ("Max data size", "VmData")):
+        if limit := _field(root / "proc/self/limits", name):
+            reserved = _field(root / "proc/self/status", taken) * 1024
+            yield limit, reserved + _LATE_LIBRARIES + _STACKS_PER_CORE * usable_cores(root)
 
 
 def _numbers(path: Path) -> list[int]:

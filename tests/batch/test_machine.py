@@ -56,3 +56,22 @@ def test_cgroup_v1_as_a_container_sees_it(system):
 def test_with_no_quota_the_affinity_decides(system):
     root = system("1:cpu:/", **{"cpu/cpu.cfs_quota_us": -1, "cpu/cpu.cfs_period_us": 100000})
     assert usable_cores(root) == 16
+
+
+def test_shared_memory_is_not_free(system):
+    files = {"memory.max": 6 * GIB, "memory.stat": f"anon {GIB}\nfile {4 * GIB}\nshmem {4 * GIB}"}
+    assert default_memory(system("0::/", **files)) == GIB
+
+
+def test_a_group_just_over_its_soft_limit_still_has_room(system):
+    files = {"memory.high": 6 * GIB, "memory.stat": f"anon {6 * GIB + 1}"}
+    assert default_memory(system("0::/job", **files)) == GIB
+
+
+def test_a_limit_on_address_space_counts_what_is_reserved(system):
+    root = system()
+    (root / "proc/self/status").write_text(f"VmSize: {2**20} kB\n")
+    (root / "proc/self/limits").write_text(
+        f"Max data size   unlimited  unlimited  bytes\nMax address space   {3 * GIB}  unlimited"
+    )
+    assert default_memory(root) == GIB

@@ -8,6 +8,7 @@ from pathlib import Path
 RESULTS = "results.csv"
 HISTORY = "history.csv"
 RECORD = "run.yaml"
+REPORT = "report.html"
 STATE_FOLDER = ".minsurf"
 _LONGEST_NAME = 200  # bytes; file systems allow 255
 

@@ -13,7 +13,7 @@ from minsurf_cli.settings.schema import SETTINGS
 
 # By setting, the revision of the rule that resolves its `auto` or interprets its file; 0 if absent.
 # Raise one when a release changes what the rule gives, and `--resume` redoes the work that used it.
-RULE_REVISIONS = {"lambda": 1, "mask": 1}
+RULE_REVISIONS = {"lambda": 1, "accuracy": 1, "mask": 1}
 
 # What a setting was in a request that leaves it out, as those of version 0.1.0 do with defaults.
 # A newer setting stood at its default: add it here before that default changes.
@@ -42,6 +42,10 @@ def request_of(task: Task) -> Request:
             settings[name] = spell(name, value, brief=True)
             if name in RULE_REVISIONS and (is_file or "auto" in str(settings[name])):
                 rules[name] = RULE_REVISIONS[name]
+    # The default accuracy is a constant, unless the noise is faint and α is given.
+    sigma = task.settings.sigma
+    if task.settings.alpha is None or not sigma or (isinstance(sigma, float) and sigma >= 10):
+        rules.pop("accuracy", None)
     return Request(
         command=task.command, image=task.image, run=task.run, settings=settings, rules=rules
     )

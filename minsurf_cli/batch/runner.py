@@ -9,12 +9,11 @@ from typing import Protocol
 
 from minsurf_cli.batch.execute.local import Pool, local_pool
 from minsurf_cli.batch.job import Job, Warn
-from minsurf_cli.batch.names import RECORD
+from minsurf_cli.batch.names import RECORD, REPORT, RESULTS, STATE_FOLDER
 from minsurf_cli.batch.plan.inputs import Inputs
 from minsurf_cli.batch.plan.tasks import Plan
-from minsurf_cli.batch.request import request_of
 from minsurf_cli.batch.store.destination import Destination, open_destination
-from minsurf_cli.batch.store.ledger import Entry
+from minsurf_cli.batch.store.publish import publish_result
 from minsurf_cli.batch.store.record import format_record
 from minsurf_cli.batch.store.results import Table
 from minsurf_cli.batch.store.resume import reusable_entry
@@ -32,6 +31,9 @@ class Listener(Protocol):
 
     def begin(self, plan: Plan) -> None: ...
 
+    def progress(self, position: int, share: float) -> None:
+        """The share of a running task that is done, from 0 to 1."""
+
     def finished(self, position: int, row: Row, resumed: bool) -> None: ...
 
 
@@ -44,11 +46,14 @@ def run_job(job: Job, listener: Listener) -> None:
             open_destination(job, inputs, listener.warn) as destination,
             _open_pool(job, plan, destination, listener.warn) as pool,
         ):
-            _Runner(job, destination, listener).run(plan, pool)
+            _Runner(job, destination, listener).run(inputs, plan, pool)
     except OSError as error:
+        # Only a failed rename or a file outside minsurf's own state has a name that helps.
+        name = error.filename2 or error.filename
+        place = name if name and STATE_FOLDER not in str(name) else job.folder
         raise InputError(
-            f"cannot write to {job.folder}: {error.strerror}. What finished is kept: "
-            f"{'make room' if error.errno in _NO_ROOM else 'mend that'}, then use --resume"
+            f"cannot write to {place}: {error.strerror}. What finished is kept: "
+            f"{_remedy(error)}, then use --resume"
         ) from None
     except sqlite3.OperationalError as error:
         raise InputError(
@@ -73,9 +78,15 @@ class _Runner:
         self._destination = destination
         self._listener = listener
         self._table = Table(job, destination)
+        self._changed = False
 
-    def run(self, plan: Plan, pool: Pool) -> None:
+    def run(self, inputs: Inputs, plan: Plan, pool: Pool) -> None:
         self._prepare(plan.first)
+        if kept := self._table.keep_earlier(inputs.images):
+            self._listener.warn(
+                f"{RESULTS} keeps {kept} earlier row{'s' * (kept > 1)} for other images"
+            )
+        self._table.start()
         self._listener.begin(plan)
         try:
             self._drain(self._pending(plan), pool)
@@ -85,6 +96,9 @@ class _Runner:
         self._table.finish()
         with suppress(OSError):
             self._destination.ledger.compact()
+        job, report = self._job, self._job.folder / REPORT
+        if self._changed and not (job.options.report or job.file_name) and report.exists():
+            self._listener.warn(f"{report} is out of date: renew it with `minsurf report`")
 
     def _prepare(self, first: Task) -> None:
         job, destination = self._job, self._destination
@@ -92,13 +106,14 @@ class _Runner:
             # A job that starts by landing on its own input has the wrong OUT, not one bad file.
             if job.file_name or same_file(job.folder / first.output, first.sources["image"]):
                 destination.check(job.file_name or first.output)
+            if job.save_psf:
+                destination.check(str(job.save_psf))
             write_record = not job.file_name and self._may_write_record()
             self._table.check(self._listener.warn)
         except InputError as error:
             raise SettingError(str(error)) from None
         if write_record:
             destination.write(RECORD, [format_record(job)], checked=True)
-        self._table.start()
 
     def _may_write_record(self) -> bool:
         """`-c OUT/run.yaml -o OUT` is a fair way to repeat a run, so it is not refused."""
@@ -135,31 +150,39 @@ class _Runner:
             pool.submit(task, threads)
             running += 1
             while running >= pool.capacity():
-                self._store(*pool.collect())
-                running -= 1
-        for _ in range(running):
-            self._store(*pool.collect())
+                running -= self._collect(pool)
+        while running:
+            running -= self._collect(pool)
+
+    def _collect(self, pool: Pool) -> int:
+        """Wait a moment for a task to end, and return how many did."""
+        done = pool.collect()
+        if done:
+            self._store(*done)
+        for position, share in pool.take_progress():
+            self._listener.progress(position, share)
+        return 1 if done else 0
 
     def _store(self, task: Task, result: TaskResult) -> None:
-        if result.staged:
-            entry: Entry = {
-                "path": task.output,
-                "sha256": result.sha256,
-                "request": request_of(task),
-                "sources": result.sources,
-                "row": result.row,
-                "history": result.history,
-                "white": result.white,
-                "black": result.black,
-            }
-            try:
-                self._destination.publish(result.staged, entry)
-            except InputError as error:
-                result = task.failure(str(error))
-            except OSError as error:
-                if error.errno in _NO_ROOM:  # not even for the records, so no later image has any
-                    raise
-                result = task.failure(f"cannot write {task.output}: {error.strerror}")
-        self._table.add(task.position, result.row, result.history)
-        self._table.append(result.row)
-        self._listener.finished(task.position, result.row, resumed=False)
+        row, history = result.row, result.history
+        try:
+            row = publish_result(task, result, self._destination, self._job.save_psf)
+        except InputError as error:
+            row, history = task.failure(str(error)).row, None
+        except OSError as error:
+            if error.errno in _NO_ROOM:  # not even for the records, so no later image has any
+                raise
+            cause = f"cannot write {task.output}: {error.strerror}; {_remedy(error)}"
+            row, history = task.failure(cause).row, None
+        self._table.add(task.position, row, history)
+        self._table.append(row)
+        self._listener.finished(task.position, row, resumed=False)
+        self._changed = True
+
+
+def _remedy(error: OSError) -> str:
+    if error.errno in _NO_ROOM:
+        return "make room"
+    if isinstance(error, PermissionError):
+        return "close any program that has it open, or check its permissions"
+    return "mend that"

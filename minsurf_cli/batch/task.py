@@ -22,11 +22,18 @@ class Task:
     run: str  # the label of its settings within a sweep
     output: str  # relative to the output folder
     settings: RunSettings
-    sources: dict[str, Path]  # the image, and any mask, reference and psf
+    sources: dict[str, Path]  # by role: the image, and any member of its set, mask, reference, psf
     max_pixels: int
     history: bool
     notes: tuple[str, ...] = ()
     fault: str | None = None  # why it cannot run, where planning already knows
+    spread: bool = False  # whether other workers of a cluster may take parts of it
+
+    @property
+    def keeps_bilevel(self) -> bool:
+        """Whether a black-and-white input can stay so: removing specks makes no greys."""
+        noise = self.settings.with_defaults().noise
+        return self.command != "degrade" and noise in ("impulse", "auto") and not self.settings.blur
 
     def row(self) -> Row:
         """The cells that are known before any work."""

@@ -77,6 +77,9 @@ class _Console:
             self._estimate = plan.estimate()
             self._bar = tqdm(total=self._estimate, unit="image", leave=False, dynamic_ncols=True)
 
+    def progress(self, position: int, share: float) -> None:
+        """The bar counts whole images."""
+
     def finished(self, position: int, row: Row, resumed: bool) -> None:
         self.summary.add(position, row, resumed)
         name = f"{row['image']} [{row['run']}]" if row["run"] else row["image"]

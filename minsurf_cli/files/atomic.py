@@ -1,7 +1,9 @@
 """Files that appear whole or not at all."""
 
+import errno
 import os
 import re
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -14,16 +16,41 @@ _TEMPORARY = re.compile(r"\.minsurf-[0-9a-f]{16}\.part")
 @contextmanager
 def atomic_path(final: Path) -> Iterator[Path]:
     """Give a hidden path beside `final` to write to, and rename it once the block succeeds."""
-    # The final name is left out: it may already be as long as the file system allows.
-    temporary = final.with_name(f".minsurf-{os.urandom(8).hex()}.part")
+    temporary = _hidden_beside(final)
     try:
         yield temporary
         sync(temporary)
-        os.replace(temporary, final)
+        if final.is_dir() and not temporary.is_dir():
+            raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), str(final))
+        replace(temporary, final)
     except BaseException:
         with suppress(OSError):
-            temporary.unlink()
+            remove(temporary)
         raise
+
+
+def replace(new: Path, final: Path) -> None:
+    """Rename a file or a folder over whatever has the name `final`."""
+    if not (os.path.lexists(final) and (new.is_dir() or final.is_dir())):
+        os.replace(new, final)
+        return
+    # No portable call swaps two folders, so the name is free for a moment, but never half filled.
+    old = _hidden_beside(final)
+    os.replace(final, old)
+    try:
+        os.replace(new, final)
+    except BaseException:
+        os.replace(old, final)
+        raise
+    remove(old)
+
+
+def remove(path: Path) -> None:
+    """Remove a file or a folder, if it is there."""
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path, ignore_errors=True)
+    else:
+        path.unlink(missing_ok=True)
 
 
 def write_through(path: Path, content: bytes) -> None:
@@ -35,6 +62,11 @@ def write_through(path: Path, content: bytes) -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
     with atomic_path(target) as temporary:
         temporary.write_bytes(content)
+
+
+def _hidden_beside(final: Path) -> Path:
+    # The final name is left out: it may already be as long as the file system allows.
+    return final.with_name(f".minsurf-{os.urandom(8).hex()}.part")
 
 
 def is_temporary(name: str) -> bool:

@@ -154,10 +154,6 @@ def test_a_lone_output_is_all_that_is_written(bench):
 
 def test_a_lone_output_is_ours_until_it_is_changed_or_copied(bench):
     bench.picture("a.png")
-    try:
-        os.setxattr("a.png", "user.test", b"1")
-    except (AttributeError, OSError):
-        pytest.skip("this file system keeps no extended attributes")
     bench.restore("a.png -o b.png --csv b.csv")
     bench.restore("a.png -o b.png --csv b.csv --lambda 0.2")
     shutil.copy2("b.png", "kept.png")
@@ -175,6 +171,9 @@ def test_a_lone_output_is_ours_until_it_is_changed_or_copied(bench):
         ("in/00.png -o b.png --format tif", "drop --format"),
         ("in/00.png -o b.png --report", "need a folder"),
         ("in/00.png -o b.gif", "cannot write .gif"),
+        ("in/00.png -o b.pdf", "b.pdf/ for a folder"),
+        ("in/00.png -o -", "not stdin or stdout"),
+        ("in/00.png -o out --csv -", "not stdin or stdout"),
         ("in/00.png -o in/01.png/out", "choose another output"),
     ],
 )

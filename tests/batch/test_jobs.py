@@ -11,14 +11,14 @@ import yaml
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 from minsurf_cli import restore
-from minsurf_cli.batch import job
+from minsurf_cli.batch import preflight
 from minsurf_cli.batch.store.finished import FinishedRun
 from minsurf_cli.errors import InputError
 
 HEADER = (
     "image,output,run,method,lambda,alpha,sigma,blur,boundary,data_range,backend,snr,psnr,ssim,"
     "snr_input,psnr_input,ssim_input,time_s,iterations,converged,energy,error_bound,status,message,"
-    "accuracy,dt\n"
+    "accuracy,dt,"
 )
 
 
@@ -182,7 +182,7 @@ def test_hitting_max_iter_is_said_in_the_table_and_on_stderr(bench):
 
 def test_a_missing_extension_is_announced(bench, monkeypatch):
     bench.pictures(1)
-    monkeypatch.setattr(job, "choose_backend", lambda name: "numpy")
+    monkeypatch.setattr(preflight, "choose_backend", lambda name: "numpy")
     assert "running on NumPy" in bench.restore().stderr
     assert "NumPy" not in bench.restore("in -o out --backend numpy").stderr
 
@@ -250,3 +250,32 @@ def test_a_wrong_setting_exits_2_before_any_work(bench, line, fix):
     result = bench.run(f"{line} -o out", status=2)
     assert fix in result.stderr
     assert not Path("out").exists()
+
+
+@pytest.mark.parametrize(
+    ("flags", "warning"),
+    [
+        ("--method fpm --accuracy 1", "accuracy has no effect"),
+        ("--tol 0.1", "tol has no effect"),
+        ("--dt 0.1", "dt has no effect"),
+        ("--sigma 10 --sigma 20", "sweeping sigma"),
+        ("--sigma 10", None),
+        ("--method fpm --method pdm --accuracy 1 --tol 0.1", None),
+    ],
+)
+def test_a_setting_that_no_run_uses_is_named(bench, flags, warning):
+    bench.pictures(1)
+    errors = bench.restore(f"in -o out {flags}").stderr
+    assert warning in errors if warning else "effect" not in errors and "sweep" not in errors
+
+
+def test_a_long_image_reports_its_progress(bench, monkeypatch):
+    bench.pictures(1, (64, 64))
+    shares = []
+    monkeypatch.setattr("minsurf_cli.batch.execute.local.POLL_SECONDS", 0.002)
+    monkeypatch.setattr(
+        "minsurf_cli.commands.console._Console.progress", lambda _, *told: shares.append(told)
+    )
+    bench.restore("in -o out --method tmm --tol 0 --max-iter 1000")
+    assert shares == sorted(shares)
+    assert any(position == 0 and 0 < share < 1 for position, share in shares)

@@ -1,6 +1,6 @@
 import pytest
 
-from minsurf_cli.files.atomic import atomic_path, is_temporary
+from minsurf_cli.files.atomic import atomic_path, is_temporary, write_through
 
 
 def test_the_final_name_changes_only_at_the_end(tmp_path):
@@ -28,3 +28,11 @@ def test_a_failure_keeps_the_old_file_and_leaves_nothing(tmp_path, failure):
 @pytest.mark.parametrize("name", ["a.png", "a.png.part", ".minsurf-notes.part", ".hidden.png"])
 def test_users_files_are_not_taken_for_leftovers(name):
     assert not is_temporary(name)
+
+
+def test_a_link_is_written_through(tmp_path):
+    link, target = tmp_path / "link.md", tmp_path / "not yet" / "summary.md"
+    link.symlink_to(target)
+    for content in (b"first", b"second"):
+        write_through(link, content)
+        assert link.is_symlink() and target.read_bytes() == content

@@ -1,28 +1,24 @@
 """Tasks on a Dask cluster. Workers stage images on the shared disk; the client names them."""
 
 import logging
-import os
-import pickle
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from minsurf_cli import __version__
-from minsurf_cli.batch.execute.host import Host, check_memory
+from minsurf_cli.batch.execute.host import check_memory
 from minsurf_cli.batch.execute.local import POLL_SECONDS, Pool
 from minsurf_cli.batch.execute.vetting import vet_workers
-from minsurf_cli.batch.execute.work import run_task
+from minsurf_cli.batch.execute.worker import Order, appears, end_job, run_on_worker, submit
 from minsurf_cli.batch.job import Job, Warn
 from minsurf_cli.batch.names import staged_path
 from minsurf_cli.batch.task import Task, TaskResult
 from minsurf_cli.errors import InputError, SettingError
-from minsurf_cli.system import machine
 
 _CONNECT_SECONDS = 3
 _FIRST_WORKER_SECONDS = 30
@@ -31,18 +27,10 @@ _FAREWELL_SECONDS = 0.3
 _WORKER_SHARE = 0.6  # Dask pauses a worker that nears its memory limit, and then kills it
 
 
-@dataclass(frozen=True)
-class _Order:
-    """What a worker needs to know of the job."""
-
-    token: Path  # exists while the job runs, in the folder for staged images
-    memory: int
-
-
 @contextmanager
 def cluster_pool(job: Job, first: Task, staging: Path, warn: Warn) -> Iterator[Pool]:
     client = _connect(str(job.options.scheduler))
-    token = staged_path(staging)
+    token, order = staged_path(staging), None
     try:
         token.touch()
         _await_workers(client, warn)
@@ -52,13 +40,21 @@ def cluster_pool(job: Job, first: Task, staging: Path, warn: Warn) -> Iterator[P
         # A power of two, so that the same cluster on another day tiles in the same way.
         memory = job.options.max_memory or 2 ** (int(least).bit_length() - 1)
         check_memory(memory)
-        yield _ClusterPool(client, _Order(token, memory), job.options.jobs, warn)
+        order = Order(token, memory)
+        yield _ClusterPool(client, order, job.options.jobs, warn)
     finally:
         token.unlink(missing_ok=True)
         # Ctrl-C must not wait on the network.
-        farewell = threading.Thread(target=client.close, daemon=True)
+        farewell = threading.Thread(target=_leave, args=(client, order), daemon=True)
         farewell.start()
         farewell.join(_FAREWELL_SECONDS)
+
+
+def _leave(client: Any, order: Order | None) -> None:
+    with suppress(Exception):  # the scheduler may have gone; workers then notice by themselves
+        if order:
+            client.run(end_job, order, on_error="ignore", callback_timeout=_CONNECT_SECONDS)
+    client.close()
 
 
 def _connect(address: str) -> Any:
@@ -94,11 +90,13 @@ def _await_workers(client: Any, warn: Warn) -> None:
 
 
 class _ClusterPool:
-    def __init__(self, client: Any, order: _Order, jobs: int | None, warn: Warn) -> None:
+    def __init__(self, client: Any, order: Order, jobs: int | None, warn: Warn) -> None:
         self._client, self._order, self._jobs, self._warn = client, order, jobs, warn
         self._done: SimpleQueue[tuple[Task, Any]] = SimpleQueue()
         self._fetched: deque[tuple[Task, TaskResult]] = deque()
         self._threads, self._counted = sum(client.nthreads().values()), time.monotonic()
+        self._events: SimpleQueue[Any] = SimpleQueue()
+        client.subscribe_topic(order.token.name, self._events.put)
 
     @property
     def cores(self) -> int:
@@ -108,18 +106,28 @@ class _ClusterPool:
         return self.cores if self._jobs else 4 * self.cores
 
     def submit(self, task: Task, threads: int) -> None:
-        parcel = pickle.dumps((_run_on_worker, task, threads, self._order))
+        # A task is offered several threads only where there are more cores than tasks.
+        task = replace(task, spread=threads > 1 and not self._jobs)
         with self._connected():
-            future = self._client.submit(_opener(__version__), parcel, pure=False)
+            future = submit(self._client, run_on_worker, task, threads, self._order)
         future.add_done_callback(lambda _: self._done.put((task, future)))
 
-    def collect(self) -> tuple[Task, TaskResult]:
-        while not self._fetched:
+    def collect(self) -> tuple[Task, TaskResult] | None:
+        if not self._fetched:
             self._take_census()
-            with suppress(Empty):
+            try:
                 done = [self._done.get(timeout=POLL_SECONDS)]
-                self._fetch(done + [self._done.get() for _ in range(self._done.qsize())])
-        return self._fetched.popleft()
+            except Empty:
+                return None
+            self._fetch(done + [self._done.get() for _ in range(self._done.qsize())])
+        task, result = self._fetched.popleft()
+        if result.staged:
+            appears(result.staged)
+        return task, result
+
+    def take_progress(self) -> list[tuple[int, float]]:
+        events = [self._events.get() for _ in range(self._events.qsize())]
+        return [(position, share) for _, shares in events for position, share in shares]
 
     def _fetch(self, done: list[tuple[Task, Any]]) -> None:
         """In one round trip, or the network's latency would bound the whole cluster's pace."""
@@ -156,46 +164,3 @@ class _ClusterPool:
                 f"lost the Dask scheduler ({error}). What finished is kept: "
                 "restart it, then run again with --resume"
             ) from None
-
-
-def _opener(version: str) -> Callable[[bytes], TaskResult]:
-    """A closure travels by value, so the scheduler need not have minsurf.
-
-    It also checks workers that joined after the others were vetted.
-    """
-
-    def minsurf(parcel: bytes) -> TaskResult:
-        import minsurf_cli
-
-        if minsurf_cli.__version__ != version:
-            raise RuntimeError(f"a worker has minsurf {minsurf_cli.__version__}, not {version}")
-        function, *arguments = pickle.loads(parcel)
-        return function(*arguments)
-
-    return minsurf
-
-
-_hosts: dict[_Order, Host] = {}
-_hosts_lock = threading.Lock()
-
-
-def _run_on_worker(task: Task, threads: int, order: _Order) -> TaskResult:
-    from distributed import get_worker
-
-    with _hosts_lock:
-        if order not in _hosts:
-            worker = get_worker()
-            cores, spool = worker.state.nthreads, Path(worker.local_directory)
-            _hosts[order] = Host(cores, order.memory, order.token.parent, spool)
-            machine.share_one_heap()
-            threading.Thread(target=_cancel_when_over, args=(order,), daemon=True).start()
-        host = _hosts[order]
-    return run_task(task, threads, host)
-
-
-def _cancel_when_over(order: _Order) -> None:
-    """Dask cannot stop a running task, so the worker watches for the job's end itself."""
-    while os.path.exists(order.token):
-        time.sleep(POLL_SECONDS)
-    with _hosts_lock:
-        _hosts.pop(order).cancel.set()

@@ -3,9 +3,12 @@
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
+from minsurf_cli.batch.task import Task
 from minsurf_cli.errors import Cancelled, SettingError
+from minsurf_cli.resources import Resources
 from minsurf_cli.system import machine
 
 # The interpreter, its libraries and the job's own tables.
@@ -23,6 +26,7 @@ class Host:
         self.staging = staging
         self.spool = spool
         self.cancel = threading.Event()
+        self._shares: dict[int, float] = {}  # by position, since they were last taken
         self._free_cores, self._free_memory = cores, self.allowance
         self._released = threading.Condition()
         self._queue = threading.Lock()  # or small images would keep a large one waiting for ever
@@ -48,6 +52,15 @@ class Host:
                 self._free_cores += granted
                 self._free_memory += memory
                 self._released.notify_all()
+
+    def resources(self, task: Task, threads: int, memory: int) -> Resources:
+        """What an admitted task runs with."""
+        progress = partial(self._shares.__setitem__, task.position)
+        return Resources(threads=threads, memory=memory, cancel=self.cancel, progress=progress)
+
+    def take_progress(self) -> list[tuple[int, float]]:
+        """The position and the share done of each task that has advanced since the last call."""
+        return [(position, self._shares.pop(position)) for position in list(self._shares)]
 
 
 def check_memory(memory: int) -> None:

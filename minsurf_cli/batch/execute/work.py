@@ -11,9 +11,11 @@ from minsurf_cli.batch.execute.memory import fit
 from minsurf_cli.batch.execute.scene import FLOAT, Scene
 from minsurf_cli.batch.fingerprint import digest, fingerprint
 from minsurf_cli.batch.names import staged_path
+from minsurf_cli.batch.request import request_of
 from minsurf_cli.batch.task import Row, Task, TaskResult
 from minsurf_cli.errors import Cancelled, MinsurfError
 from minsurf_cli.evaluation.metrics import Scores, score
+from minsurf_cli.files.atomic import remove
 from minsurf_cli.files.images import start_output
 from minsurf_cli.files.spool import Allocator, Spool, in_memory
 from minsurf_cli.model.observation import Observation
@@ -27,7 +29,7 @@ def run_task(task: Task, threads: int, host: Host) -> TaskResult:
     try:
         footprint = fit(task, host.allowance)
         with host.admit(footprint.total, threads) as granted:
-            resources = Resources(threads=granted, memory=footprint.working, cancel=host.cancel)
+            resources = host.resources(task, granted, footprint.working)
             allocate = Spool(host.spool) if footprint.spooled else in_memory
             return _produce(task, host, allocate, resources)
     except Cancelled:
@@ -55,7 +57,7 @@ def _produce(task: Task, host: Host, allocate: Allocator, resources: Resources) 
         work.output.write(staged)
         sha256 = digest(staged)
     except BaseException:
-        staged.unlink(missing_ok=True)
+        remove(staged)
         raise
     black, white = work.output.levels(work.scene.data_ranges[0])
     return TaskResult(row, staged, sha256, sources, work.history, white, black, work.psfs)
@@ -68,7 +70,14 @@ class _Work:
         self._task, self._resources = task, resources
         self.scene = scene = Scene(task, allocate, resources)
         self.output = start_output(
-            scene.file, task.settings.format, task.settings.dtype, scene.data_ranges, allocate
+            scene.file,
+            task.settings.format,
+            task.settings.dtype,
+            scene.data_ranges,
+            allocate,
+            name=task.output,
+            bilevel=task.keeps_bilevel,
+            recipe=str(request_of(task)["settings"]),
         )
         self.history: list | None = None
         self.psfs: tuple[Array | None, ...] = ()  # those that were estimated

@@ -10,6 +10,7 @@ from minsurf_cli.batch.names import STATE_FOLDER
 from minsurf_cli.batch.plan.listing import Listing
 from minsurf_cli.batch.plan.walk import Source
 from minsurf_cli.errors import SettingError
+from minsurf_cli.files.images import is_dataset, members
 from minsurf_cli.settings.blur import psf_files
 from minsurf_cli.system.filesystem import identity_keys, real_path, same_file
 
@@ -23,6 +24,13 @@ class Inputs:
         self.images = Listing(_without_output_folder(job), skipping)
         paired = {job.options.reference, *(run.mask for run in job.sweep.settings)}
         self._partners = {path: Listing([Source.of(path)], skipping) for path in paired if path}
+        place = real_path(job.folder)
+        for folder in (place, *place.parents):
+            if is_dataset(folder) and self.include(folder):
+                raise SettingError(
+                    f"{folder} is one input, and an input is never overwritten or added to: "
+                    "choose an output outside it"
+                )
 
     def partner(self, given: Path, image: str) -> Path | None:
         """The mask or reference for `image`, from the file or folder that a setting gives."""
@@ -54,7 +62,9 @@ class Inputs:
 
     def _paths(self) -> Iterator[Path]:
         for listing in (self.images, *self._partners.values()):
-            yield from (path for _, path in listing)
+            for name, path in listing:
+                if not name.endswith("/"):
+                    yield from (path, *members(path))
         yield from (path for run in self._job.sweep.settings for path in psf_files(run.blur))
         if self._job.config_path:
             yield self._job.config_path

@@ -1,8 +1,9 @@
 """A sorted, searchable list of files under unique relative names, kept out of memory."""
 
 import os
+import re
 from collections.abc import Iterator, Sequence
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from minsurf_cli.batch.diskmap import scratch_database
 from minsurf_cli.batch.plan.walk import Source
@@ -13,18 +14,21 @@ from minsurf_cli.system.filesystem import fold
 
 
 class Listing:
+    """The files of some sources, as pairs of a relative name and a path."""
+
     def __init__(self, sources: Sequence[Source], skipping: Path | None = None) -> None:
         self.sources = sources
         self._database = scratch_database()
         self._database.create_function("stem_of", 1, lambda name: _stem_key(os.fsdecode(name)))
         self._database.execute("CREATE TABLE files (name, source)")
-        self._roots = [source.root for source in sources]  # that the names start from
+        self._prefixes = [""] * len(sources)  # that each source's names start with
         for index, source in enumerate(sources):
             rows = ((os.fsencode(name), index) for name in source.names(skipping))
             self._database.executemany("INSERT INTO files VALUES (?, ?)", rows)
         if len(sources) > 1:
             self._make_names_unique()
         self._database.execute("CREATE INDEX by_name ON files (name)")
+        self._prefix_of = dict(zip((s.root for s in sources), self._prefixes, strict=True))
         self._has_stems = False
 
     def __del__(self) -> None:
@@ -32,6 +36,18 @@ class Listing:
 
     def __iter__(self) -> Iterator[tuple[str, Path]]:
         return self._select("ORDER BY name, rowid")
+
+    def path_of(self, name: str) -> Path | None:
+        found = self._select("WHERE name = ?", os.fsencode(name))
+        return next((path for _, path in found), None)
+
+    def has_file(self, path: Path) -> bool:
+        """Whether the file at this absolute path is listed, under whatever name."""
+        return any(
+            self.path_of(self._prefix_of[root] + path.relative_to(root).as_posix()) == path
+            for root in path.parents
+            if root in self._prefix_of
+        )
 
     def namesakes(self, name: str) -> list[tuple[str, Path]]:
         """The images whose relative path is `name`, but for its case and its suffix."""
@@ -62,31 +78,44 @@ class Listing:
         query = self._database.execute(f"SELECT name, source FROM files {clause}", arguments)
         for stored, source in query:
             name = os.fsdecode(stored)
-            yield name, self._roots[source] / name
+            yield name, self.sources[source].root / name.removeprefix(self._prefixes[source])
 
     def _make_names_unique(self) -> None:
         """Drop files given twice. If two images then share a name, start all names further up."""
-        self._define_prefixed("place", [Path(os.path.realpath(root)) for root in self._roots])
+        roots = [source.root for source in self.sources]
+        self._define_prefixed("place", [f"{os.path.realpath(root)}/" for root in roots])
         self._database.execute(
             "DELETE FROM files WHERE rowid NOT IN "
             "(SELECT min(rowid) FROM files GROUP BY place(source, name))"
         )
         shared = "WHERE name IN (SELECT name FROM files GROUP BY name HAVING count(*) > 1)"
         if any(is_image(*pair) for pair in self._select(shared)):
-            ancestor = Path(os.path.commonpath(self._roots))
-            self._define_prefixed("longer", [root.relative_to(ancestor) for root in self._roots])
+            self._prefixes = distinct_prefixes(roots)
+            self._define_prefixed("longer", self._prefixes)
             self._database.execute("UPDATE files SET name = longer(source, name)")
-            self._roots = [ancestor] * len(self._roots)
 
-    def _define_prefixed(self, function: str, folders: list[Path]) -> None:
-        """An SQL function that puts a source's folder before a name."""
-        starts = [os.fsencode("".join(f"{part}/" for part in folder.parts)) for folder in folders]
+    def _define_prefixed(self, function: str, prefixes: list[str]) -> None:
+        """An SQL function that puts a source's prefix before a name."""
+        starts = [os.fsencode(prefix.replace(os.sep, "/")) for prefix in prefixes]
         self._database.create_function(function, 2, lambda source, name: starts[source] + name)
+
+
+def distinct_prefixes(folders: Sequence[PurePath]) -> list[str]:
+    """Each folder's path from the one that they share, or from its drive if they share none."""
+    ancestors = (folders[0], *folders[0].parents)
+    shared = next((a for a in ancestors if all(f.is_relative_to(a) for f in folders)), None)
+    paths = [
+        folder.relative_to(shared).parts
+        if shared
+        else (re.sub(r"\W+", "_", folder.drive).strip("_"), *folder.parts[1:])
+        for folder in folders
+    ]
+    return ["".join(f"{part}/" for part in parts) for parts in paths]
 
 
 def is_image(name: str, path: Path) -> bool:
     # Opening a pipe or a device could wait for ever. A broken link may stand for a lost image.
-    is_special = not os.path.isfile(path) and os.path.exists(path)
+    is_special = os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
     if name.endswith("/") or is_special or is_temporary(path.name):
         return False
     return looks_like_image(path)

@@ -12,15 +12,17 @@ from minsurf_cli.batch.job import Job
 from minsurf_cli.batch.names import STATE_FOLDER, folder_name
 from minsurf_cli.batch.plan.inputs import Inputs
 from minsurf_cli.batch.plan.listing import is_image
+from minsurf_cli.batch.plan.outputs import EarlierOutputs
 from minsurf_cli.batch.plan.sweep import Run
 from minsurf_cli.batch.task import Task
 from minsurf_cli.errors import InputError, MinsurfError, SettingError
-from minsurf_cli.files.images import output_suffix
+from minsurf_cli.files.images import members, output_suffix
 from minsurf_cli.settings.blur import psf_files
 from minsurf_cli.system.filesystem import fold
 
 NOT_IMAGES = "not images"
 HIDDEN = "hidden folders"
+OUTPUTS = "earlier outputs"
 UNMATCHED = "matched no case"
 
 
@@ -53,6 +55,11 @@ class Plan:
                 f"none of the {self.skipped[UNMATCHED]} images matches a case: rename them, or "
                 f"change `match` ({', '.join(dict.fromkeys(job.sweep.patterns))[:200]})"
             )
+        if not self._ahead and self.skipped[OUTPUTS]:
+            raise SettingError(
+                "the only images found are earlier results of minsurf: "
+                "to restore them again, name their own folder as the INPUT"
+            )
         if not self._ahead:
             given = ", ".join(map(str, job.config.inputs[:3]))
             raise SettingError(f"no images found in {given}: check the path")
@@ -63,6 +70,7 @@ class Plan:
             )
 
     def _generate(self) -> Iterator[Task]:
+        outputs = EarlierOutputs(self._job.sources)
         for name, path in self._inputs.images:
             runs = self._job.sweep.runs(name)
             if name.endswith("/") and path.name.startswith("."):
@@ -73,6 +81,9 @@ class Plan:
                 yield replace(task, fault=f"cannot list the folder {path}: check its permissions")
             elif not is_image(name, path):
                 self.skipped[NOT_IMAGES] += 1
+                self.overestimate += len(runs)
+            elif path in outputs:
+                self.skipped[OUTPUTS] += 1
                 self.overestimate += len(runs)
             elif not runs:
                 self.skipped[UNMATCHED] += 1
@@ -102,6 +113,7 @@ class Plan:
         blur, mask, reference = task.settings.blur, task.settings.mask, self._job.options.reference
         sources = {
             **{f"psf{n or ''}": path.absolute() for n, path in enumerate(psf_files(blur))},
+            **{f"member{n}": path for n, path in enumerate(members(task.sources["image"]))},
             "mask": mask and self._inputs.partner(mask, task.image),
             "reference": reference and self._inputs.partner(reference, task.image),
         }
@@ -119,7 +131,9 @@ class Plan:
         """`a.jpg` becomes `a.png`; or `a.jpg.png` if that is taken; or else gets a number."""
         if self._job.file_name:
             return self._job.file_name
-        suffix = output_suffix(task.sources["image"], task.settings.format, task.settings.dtype)
+        suffix = output_suffix(
+            task.sources["image"], task.settings.format, task.settings.dtype, task.keeps_bilevel
+        )
         folder = f"{folder_name(task.run)}/" if task.run else ""
         name = next(
             folder + name

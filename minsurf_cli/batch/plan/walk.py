@@ -1,4 +1,4 @@
-"""The files that one INPUT stands for. Only names are read: no file is opened."""
+"""The files that one INPUT stands for. A folder that is one dataset counts as a file."""
 
 import os
 import re
@@ -9,6 +9,7 @@ from pathlib import Path
 
 from minsurf_cli.batch.names import absolute
 from minsurf_cli.errors import SettingError
+from minsurf_cli.files.images import is_dataset
 from minsurf_cli.system.filesystem import real_path
 
 Parts = tuple[str, ...]
@@ -25,7 +26,7 @@ class Source:
     @classmethod
     def of(cls, given: Path) -> "Source":
         path = absolute(given)
-        if os.path.isdir(path):
+        if os.path.isdir(path) and not is_dataset(path):
             return cls(path)
         if os.path.lexists(path):
             return cls(path.parent, file=path.name)
@@ -75,11 +76,15 @@ class Source:
                             continue
                         if not is_folder:
                             yield prefix + name
-                        elif name.startswith(".") and entry.path != skipped:
+                        elif entry.path == skipped:
+                            continue
+                        elif name.startswith("."):
                             yield f"{prefix}{name}/"
+                        elif _fits((*parts, name), self.pattern, False) and is_dataset(Path(entry)):
+                            yield prefix + name
                         elif entry.is_symlink():
                             links.append((*parts, name))
-                        elif entry.path != skipped:
+                        else:
                             folders.append((entry.path, (*parts, name)))
             except OSError as error:
                 if not parts:

@@ -3,18 +3,19 @@
 import errno
 import os
 import shutil
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import chain
 from pathlib import Path
 
-from minsurf_cli.batch.fingerprint import digest
+from minsurf_cli.batch.fingerprint import LITTER, digest
 from minsurf_cli.batch.job import Job, Warn
 from minsurf_cli.batch.names import STATE_FOLDER, short_hash, staged_path
 from minsurf_cli.batch.plan.inputs import Inputs
 from minsurf_cli.batch.store.ledger import LEDGER_NAME, Entry, Ledger
 from minsurf_cli.errors import InputError, SettingError
-from minsurf_cli.files.atomic import atomic_path
-from minsurf_cli.files.images import looks_like_image
+from minsurf_cli.files.atomic import atomic_path, remove, replace
+from minsurf_cli.files.images import format_of_suffix, is_dataset, looks_like_image
 from minsurf_cli.system.filesystem import lock, sync
 from minsurf_cli.system.ownership import read_marks, write_mark
 
@@ -32,7 +33,7 @@ class Destination:
     def owns(self, name: str) -> bool:
         """Whether minsurf wrote the file, and nobody has changed it since."""
         path = self.folder / name
-        if path.is_symlink() or not path.is_file():
+        if path.is_symlink() or not (path.is_file() or path.is_dir()):
             return False
         known = {entry["sha256"] for entry in self.ledger.entries(name)} | read_marks(path)
         return bool(known) and os.access(path, os.R_OK) and digest(path) in known
@@ -45,9 +46,9 @@ class Destination:
         path = self.folder / name
         if not os.path.lexists(path):
             return
-        if path.exists() and not path.is_file():
+        if path.exists() and not (path.is_file() or _holds_only_a_dataset(path)):
             raise InputError(f"{path} is not a plain file: move it, or choose another output")
-        if self._inputs.include(path):
+        if any(map(self._inputs.include, chain([path], path.rglob("*") if path.is_dir() else ()))):
             raise InputError(
                 f"{path} is an input, and an input is never overwritten: choose another output"
             )
@@ -76,14 +77,31 @@ class Destination:
                 write_mark(staged, path, entry["sha256"])
             _move(staged, path)
         finally:
-            staged.unlink(missing_ok=True)
+            remove(staged)
 
-    def write(self, name: str, lines: Iterable[str], checked: bool = False) -> None:
+    def write(
+        self, name: str, lines: Iterable[str], checked: bool = False, growing: bool = False
+    ) -> None:
+        """Write a text file. `growing` says that rows will be appended to it."""
+
+        def fill(staged: Path) -> None:
+            with open(staged, "w", encoding="utf-8", newline="") as stream:
+                stream.writelines(lines)
+
+        self.create(name, fill, checked, growing)
+
+    def create(
+        self, name: str, fill: Callable[[Path], None], checked: bool = False, growing: bool = False
+    ) -> str:
+        """Publish what `fill` writes to the path that it is given, and return its digest."""
         staged = staged_path(self.staging)
-        with open(staged, "w", encoding="utf-8", newline="") as stream:
-            stream.writelines(lines)
+        fill(staged)
         sync(staged)
-        self.publish(staged, {"path": name, "sha256": digest(staged)}, checked)
+        entry: Entry = {"path": name, "sha256": digest(staged)}
+        if growing:
+            entry["growing"] = True
+        self.publish(staged, entry, checked)
+        return entry["sha256"]
 
     def discard(self, name: str) -> None:
         """Remove what an earlier run left, if it is ours."""
@@ -97,18 +115,24 @@ def open_destination(job: Job, inputs: Inputs, warn: Warn) -> Iterator[Destinati
     lone = job.file_name
     state = job.folder / (f"{STATE_FOLDER}-{short_hash(lone)}" if lone else STATE_FOLDER)
     created = [folder for folder in state.parents if not os.path.lexists(folder)]
-    with _locked(state, job.folder / (lone or ""), warn):
-        staging = state / "partial"
+    staging = state / "partial"
+    with ExitStack() as unlocked, _locked(state, job.folder / (lone or ""), warn):
         try:
-            shutil.rmtree(staging, ignore_errors=True)
+            remove(staging)
             staging.mkdir(exist_ok=True)
             yield Destination(job, inputs, state, staging)
         finally:
-            keep = not lone and (state / LEDGER_NAME).exists()
-            shutil.rmtree(staging if keep else state, ignore_errors=True)
-            with suppress(OSError):
-                for folder in created:
-                    folder.rmdir()
+            unwanted = staging if not lone and (state / LEDGER_NAME).exists() else state
+            _clear(unwanted, created)
+            if unwanted.exists():  # Windows cannot remove the lock's file while it is open
+                unlocked.callback(_clear, unwanted, created)
+
+
+def _clear(unwanted: Path, created: list[Path]) -> None:
+    remove(unwanted)
+    with suppress(OSError):
+        for folder in created:
+            folder.rmdir()
 
 
 @contextmanager
@@ -133,11 +157,19 @@ def _locked(state: Path, out: Path, warn: Warn) -> Iterator[None]:
         os.close(descriptor)
 
 
+def _holds_only_a_dataset(folder: Path) -> bool:
+    """Whether replacing a folder loses nothing but an image. Not even --overwrite removes more."""
+    if not (folder.is_dir() and is_dataset(folder)):
+        return False
+    others = (path for path in folder.iterdir() if path.name not in LITTER)
+    return format_of_suffix(folder.name) == "zarr" or all(map(looks_like_image, others))
+
+
 def _move(staged: Path, path: Path) -> None:
     try:
-        os.replace(staged, path)
+        replace(staged, path)
     except OSError as error:
         if error.errno != errno.EXDEV:  # as when a link or --csv leads to another disk
             raise
         with atomic_path(path) as temporary:
-            shutil.copy2(staged, temporary)
+            (shutil.copytree if staged.is_dir() else shutil.copy2)(staged, temporary)

@@ -30,6 +30,8 @@ class Entry(TypedDict):
     history: NotRequired[list[Any] | None]
     white: NotRequired[float]  # the output's value that stands for 255
     black: NotRequired[float]  # and for 0
+    kernels: NotRequired[dict[str, str]]  # the digests of the estimated kernels, by name
+    growing: NotRequired[bool]  # of a table whose job has not ended
 
 
 class Ledger:
@@ -48,6 +50,10 @@ class Ledger:
             return []
         with open(self.path, "rb") as stream:
             return [json.loads(_line_at(stream, offset)) for offset in reversed(offsets)]
+
+    def task_entry(self, name: str) -> Entry | None:
+        """The newest record of a task that wrote the image `name`."""
+        return next((entry for entry in self.entries(name) if "request" in entry), None)
 
     def newest_entries(self) -> Iterator[Entry]:
         return map(json.loads, self._newest_lines())

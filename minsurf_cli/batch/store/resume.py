@@ -29,7 +29,8 @@ def _refreshed(entry: Entry, task: Task, destination: Destination) -> Entry | No
     try:
         sources = {role: fingerprint(path, earlier[role]) for role, path in task.sources.items()}
         same = all(sources[role]["sha256"] == earlier[role]["sha256"] for role in sources)
-        if same and digest(destination.folder / task.output) == entry["sha256"]:
+        outputs = {task.output: entry["sha256"], **entry.get("kernels", {})}
+        if same and all(digest(destination.folder / name) == outputs[name] for name in outputs):
             return {**entry, "sources": sources}
     except OSError:
         pass

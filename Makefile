@@ -1,11 +1,15 @@
 PYTHON ?= python3
 BIN := .venv/bin
-NATIVE := minsurf_cli/solvers/native
+C_FILES := $(shell find minsurf_cli -name '*.[ch]')
+# Each folder with a module.c is one extension.
+EXTENSIONS := $(patsubst %/module.c,%,$(filter %/module.c,$(C_FILES)))
 
-.PHONY: demo test lint guard baseline sanitize bench clean
+.PHONY: demo test lint guard baseline sanitize viewers arm wine bench clean
 
 demo: .venv/.has-core
+	@echo "Blurring the sample images, adding noise, restoring them, and scoring each against its original."
 	$(BIN)/minsurf evaluate sample_images -c configs/demo.yaml -o out/demo --report
+	@echo "Open out/demo/report.html in a browser to compare before and after."
 
 test: .venv/.has-test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4
@@ -22,28 +26,40 @@ guard baseline: .venv/.has-core
 	$(BIN)/minsurf check out/guard/results.csv --baseline tests/baseline/results.csv $(if $(filter baseline,$@),--update)
 
 # The C under AddressSanitizer and UBSan, as dispatched and as the portable fallback. Needs GCC.
+# It runs each test file that is named for the compiled code.
 sanitize: .venv/.has-test
 	rm -rf build/sanitize && mkdir -p build/sanitize && cp -R minsurf_cli build/sanitize
 	for variant in -UMINSURF_PORTABLE -DMINSURF_PORTABLE; do \
-	  gcc -shared -fPIC -g -O1 -Wall -Werror -ffp-contract=off $$variant \
-	    -fsanitize=address,undefined -fno-sanitize-recover=all \
-	    -I"$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("include"))')" \
-	    $(NATIVE)/module.c -o build/sanitize/$(NATIVE)/_kernels.abi3.so && \
+	  for folder in $(EXTENSIONS); do \
+	    gcc -shared -fPIC -g -O1 -Wall -Werror $$variant \
+	      -fsanitize=address,undefined -fno-sanitize-recover=all \
+	      -I"$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("include"))')" \
+	      $$folder/*.c -o build/sanitize/$$folder/_kernels.abi3.so || exit 1; \
+	  done; \
 	  LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
 	    ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc PYTHONPATH=build/sanitize \
-	    $(BIN)/pytest -q --capture=sys tests/solvers/test_native.py || exit 1; \
+	    $(BIN)/pytest -q --capture=sys $(wildcard tests/*/test_native*.py) || exit 1; \
 	done
+
+# Real ImageJ and Bio-Formats open what minsurf writes.
+viewers: .venv/.has-test
+	bash .ci/viewers
+
+# The main job on other platforms, under emulation. docs/platforms.md says what each needs.
+arm wine:
+	bash .ci/$@
 
 bench: .venv/.has-bench
 	$(BIN)/python -m benchmarks.speed
 
 clean:
-	rm -rf .venv build dist out *.egg-info $(NATIVE)/*.so
+	rm -rf .venv build dist out *.egg-info $(EXTENSIONS:%=%/*.so)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 # One stamp for each extra of pyproject.toml. A change to the C rebuilds it.
-.venv/.has-%: pyproject.toml setup.py $(wildcard $(NATIVE)/*.[ch]) | $(BIN)/python
+.venv/.has-%: pyproject.toml setup.py $(C_FILES) | $(BIN)/python
+	@echo "Installing minsurf and its libraries into .venv. This takes a minute or two, the first time only."
 	$(BIN)/python -m pip install --quiet --editable '.$(if $(filter core,$*),,[$*])'
 	touch $@

@@ -26,8 +26,8 @@ Examples:
 def report(out: Path, pictures: tuple[str, ...], overwrite: bool) -> None:
     """Write OUT/report.html for a finished run.
 
-    The page works offline. It has a sortable table, a before/after slider with the removed
-    residual, plots across a sweep and, if the run had --history, convergence against time.
+    The page works offline. It has each image before and after, to pan and zoom, a sortable table,
+    plots across a sweep and, if the run had --history, convergence against time.
     """
     from minsurf_cli.report.html.page import write_report
 

@@ -14,10 +14,15 @@ Key = tuple[str, str]
 # A spreadsheet writes a truth value in its own language.
 _TRUE = ("true", "1", "yes", "wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar", "истина")
 _FALSE = ("false", "0", "no", "falsch", "faux", "falso", "onwaar", "ложь")
+_SUMMARY = re.compile(
+    r"(grand |sub)?(totals?|sum|average|avg|mean|median|min|max|count|summe|gesamt|ergebnis"
+    r"|mittelwert|somme|moyenne|suma|promedio|media|totale|totaal|итого|среднее|合計|总计)\W*",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
-class Result:
+class ResultRow:
     """One image under one run."""
 
     cells: Row
@@ -45,10 +50,12 @@ class Result:
         return None if math.isnan(value) else value
 
 
-def read_results(path: Path) -> dict[Key, Result]:
-    results: dict[Key, Result] = {}
+def read_results(path: Path) -> dict[Key, ResultRow]:
+    results: dict[Key, ResultRow] = {}
     for row in read_table(path, required=["image"]):
-        result = Result(row, path)
+        if _is_summary(row):
+            continue
+        result = ResultRow(row, path)
         if not row["image"]:
             raise InputError(f"{path}, line {row.line}: the row names no image: remove it")
         if (first := results.setdefault(result.key, result)) is not result:
@@ -57,6 +64,14 @@ def read_results(path: Path) -> dict[Key, Result]:
                 f"{label(result.key)}: remove one"
             )
     return results
+
+
+def _is_summary(row: Row) -> bool:
+    """Whether this is a line of totals or means, which someone added in a spreadsheet."""
+    if row.get("status", "").lower() in ("ok", "failed"):
+        return False
+    # Without a status column, only the word tells it from an image whose name has no suffix.
+    return bool(_SUMMARY.fullmatch(row["image"])) or ("status" in row and "." not in row["image"])
 
 
 def label(key: Key) -> str:

@@ -1,14 +1,19 @@
 """Saving a report without harming a file that someone else wrote."""
 
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from minsurf_cli.errors import SettingError
-from minsurf_cli.files.atomic import atomic_path
+from minsurf_cli.files.atomic import write_through
+
+STDOUT = Path("-")
 
 
 def require_ours(path: Path, mark: str) -> None:
     """Refuses a file that has content, but not our `mark` near its start."""
-    if not path.is_file():
+    if path == STDOUT or not path.is_file():
         return
     with path.open("rb") as stream:
         start = stream.read(256)
@@ -19,12 +24,17 @@ def require_ours(path: Path, mark: str) -> None:
 
 
 def save_text(path: Path, text: str) -> None:
+    """Write to a path that the user named: through a link, or to standard output for `-`."""
+    if path == STDOUT:
+        sys.stdout.write(text)
+        return
+    with naming_failure(path):
+        write_through(path, text.encode())
+
+
+@contextmanager
+def naming_failure(path: Path) -> Iterator[None]:
     try:
-        if path.exists() and not path.is_file():  # a pipe or a device must not be renamed over
-            path.write_bytes(text.encode())
-            return
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with atomic_path(path) as temporary:
-            temporary.write_bytes(text.encode())
+        yield
     except OSError as error:
         raise SettingError(f"cannot write {path}: {error.strerror}") from None

@@ -54,5 +54,6 @@ def test_pictures_follow_a_mapping_that_moved_black(bench):
     bench.save("in/a.tif", values)
     bench.restore("in -o out --lambda 1e4 --dtype uint16 --data-range 1000")
     run, [row] = FinishedRun(Path("out")), bench.rows()
-    assert np.abs(run.restored(row) - run.observed(row)).max() < 0.1
+    [before], [after] = run.pictures(row).layers.values()
+    assert np.abs(after[:, :] - before[:, :]).max() < 0.1
     assert not run.is_unfinished

@@ -196,12 +196,13 @@ def test_history_and_the_pictures_of_a_finished_run(bench):
     assert Path("out/report.html").stat().st_size
     run = FinishedRun(Path("out"))
     assert len(run.history(row)) == len(history)
-    for column, picture in (("psnr_input", run.observed(row)), ("psnr", run.restored(row))):
+    for column, layer in ("psnr_input", "before"), ("psnr", "after"):
+        picture = run.pictures(row).layers[layer][0][:, :]
         psnr = peak_signal_noise_ratio(clean.astype(float), picture[..., 0], data_range=255)
         assert psnr == pytest.approx(float(row[column]), abs=0.01)
     bench.picture("in/a.png", seed=1)
     with pytest.raises(InputError, match="changed"):
-        run.observed(row)
+        run.pictures(row)
     bench.restore()
     assert not Path("out/history.csv").exists()
 
@@ -209,7 +210,7 @@ def test_history_and_the_pictures_of_a_finished_run(bench):
 def test_a_long_job_is_summed_up_by_run(bench):
     bench.pictures(11)
     lines = bench.restore("in -o out --lambda 1 --lambda 2").stdout.splitlines()
-    assert [line.split()[:4] for line in lines[1:-1]] == [
+    assert [line.split()[:4] for line in lines[1:-2]] == [
         ["mean", "of", "11", "lambda=1"],
         ["mean", "of", "11", "lambda=2"],
     ]

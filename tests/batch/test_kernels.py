@@ -26,7 +26,7 @@ def test_a_kernel_is_saved_named_and_made_again_if_it_goes(bench, psfs):
     psfs[:] = KERNEL, None, KERNEL.T
     bench.restore()
     assert bench.column("psf") == ["a.png.psf-1.csv | none | a.png.psf-3.csv"]
-    saved = FinishedRun(Path("out")).kernels(bench.rows()[0])
+    saved = list(FinishedRun(Path("out")).pictures(bench.rows()[0]).kernels.values())
     assert saved == [pytest.approx(KERNEL, rel=1e-14), pytest.approx(KERNEL.T, rel=1e-14)]
     assert "1 kept" in bench.restore("in -o out --resume").stdout
     os.remove("out/a.png.psf-3.csv")

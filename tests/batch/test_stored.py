@@ -33,7 +33,7 @@ def test_the_run_resumes_with_nothing_to_redo(stored):
     assert "2 kept" in stored.run("evaluate -c moved.yaml -o out --resume").stdout
     assert all(new.items() >= old.items() for new, old in zip(stored.rows(), rows, strict=True))
     assert stored.rows(name="history.csv") == history
-    assert FinishedRun(Path("out")).observed(rows[1]).shape == (12, 14, 1)
+    assert FinishedRun(Path("out")).pictures(rows[1]).layers["before"][0].shape == (12, 14, 1)
 
 
 def test_its_files_are_still_ours(stored):

@@ -28,3 +28,20 @@ def swept_run(minsurf, tmp_path_factory):
     outcome = minsurf("evaluate", images, "-o", out, *sweep.split(), "--history", "--report")
     assert outcome.exit_code == 1, outcome.output
     return out
+
+
+@pytest.fixture(scope="session")
+def killed_run(minsurf, tmp_path_factory):
+    """Three runs of one image, stopped when the first has finished."""
+    folder = tmp_path_factory.mktemp("killed")
+    Image.fromarray(np.eye(16, dtype="u1") * 200).save(folder / "a.png")
+
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("minsurf_cli.commands.summary.Summary.add", interrupt)
+        sweep = "--sigma 9 --lambda 0.1 --lambda 0.2 --lambda 0.3 --jobs 1"
+        outcome = minsurf("evaluate", folder / "a.png", "-o", folder / "out", *sweep.split())
+    assert outcome.exit_code == 130
+    return folder / "out"

@@ -1,9 +1,12 @@
 """The page in headless Chromium, with the network off."""
 
 import csv
+import io
 import shutil
 
+import numpy as np
 import pytest
+from PIL import Image
 
 
 @pytest.fixture(scope="module")
@@ -57,7 +60,7 @@ def test_failures_stay_first_as_the_table_sorts(page, finished):
 
 
 def test_names_stay_text_and_filter_the_table(page):
-    assert set(column(page, "Image")) == {
+    assert set(page.locator("tbody tr:not(.failed) button").all_text_contents()) == {
         "</script><img src=x onerror=alert(1)>.png",
         "=1+1 #é.png",
     }
@@ -65,34 +68,96 @@ def test_names_stay_text_and_filter_the_table(page):
     assert page.locator("tbody tr").count() == 1
 
 
-def test_the_keyboard_alone_chooses_a_row_and_works_the_slider(page):
-    def tab_to(selector):
+def seen(page, *shares):
+    """The brightness on the screen at these shares of the way across the picture."""
+    shot = Image.open(io.BytesIO(page.locator(".stage").screenshot())).convert("L")
+    return [shot.getpixel((int(share * shot.width), shot.height // 3)) for share in shares]
+
+
+def label_at(page, share):
+    """The label of the pane that shows at this share of the way across."""
+    script = """(stage, share) => {
+      const box = stage.getBoundingClientRect();
+      const hits = document.elementsFromPoint(box.left + share * box.width, box.top + 20);
+      return hits.find((hit) => hit.matches(".pane")).querySelector(".tag").textContent;
+    }"""
+    return page.eval_on_selector(".stage", script, share)
+
+
+def test_the_keyboard_alone_chooses_a_row_and_moves_the_divider(page):
+    def tab_to(selector, key):
         for _ in range(30):
-            page.keyboard.press("Tab")
+            page.keyboard.press(key)
             if page.locator(f"{selector}:focus").count():
                 return
-        pytest.fail(f"Tab never reaches {selector}")
+        pytest.fail(f"{key} never reaches {selector}")
 
-    tab_to("tbody button")
+    tab_to("tbody button", "Tab")
     page.keyboard.press("Home")
-    assert "z-broken.png" in page.text_content("#viewer-title") and page.is_hidden("#wipe")
+    assert "z-broken.png" in page.text_content("#viewer-title") and page.is_hidden("#pictures")
+    assert page.text_content("#message").startswith("Failed: ")
     page.keyboard.press("End")
     assert "=1+1 #é.png" in page.text_content("#viewer-title")
-    for picture in ("#left", "#right", "#residual"):
-        box = page.locator(picture).bounding_box()
-        natural = page.eval_on_selector(picture, "img => img.decode().then(() => img.naturalWidth)")
-        assert (natural, box["width"], box["height"]) == (56, 56, 40)
+    assert "Given blur" in page.inner_text("#kernels")
 
-    tab_to("#split")
-    shots = []
-    for key in ("Home", "End"):
-        page.keyboard.press(key)
-        shots.append(page.locator("#wipe").screenshot())
-    assert shots[0] != shots[1]
+    tab_to("[name=mode]", "Shift+Tab")
+    for _ in range(3):
+        page.keyboard.press("ArrowRight")
+    assert [label_at(page, 0.1), label_at(page, 0.9)] == ["After", "Clean"]
+    tab_to(".divider", "Shift+Tab")
+    page.keyboard.press("Home")
+    assert label_at(page, 0.1) == "Clean"
 
-    tab_to("[name=side]")
-    page.keyboard.press("ArrowRight")
-    assert page.get_attribute("#right", "src") == page.get_attribute("#residual", "src")
+
+def test_each_label_lies_on_its_own_picture(tab, minsurf, tmp_path):
+    """The mask hides a black patch on white, so Before is black there and After is white."""
+    pixels = np.pad(np.zeros((16, 36), "u1"), 2, constant_values=255)
+    Image.fromarray(pixels).save(tmp_path / "a.png")
+    Image.fromarray(255 - pixels).save(tmp_path / "mask.png")
+    flags = "--mask", tmp_path / "mask.png", "--lambda", 1, "--report"
+    minsurf("restore", tmp_path / "a.png", "-o", tmp_path / "out", *flags)
+    tab.goto((tmp_path / "out" / "report.html").as_uri())
+    assert [label_at(tab, 0.3), label_at(tab, 0.7)] == ["Before", "After"]
+    assert seen(tab, 0.3, 0.7) == [0, 255]
+    tab.check("[value=After]", force=True)
+    assert (label_at(tab, 0.3), seen(tab, 0.3)) == ("After", [255])
+    assert tab.is_hidden("#convergence") and tab.is_hidden("#unfinished")
+
+
+def test_the_picture_zooms_and_pans(page):
+    sheet = page.locator(".left .sheet")
+    page.click("#zoom-full")
+    assert sheet.bounding_box()["width"] == 56 and page.is_hidden(".map")
+    page.click("#zoom-fit")
+    page.click("#zoom-in")
+    stage, start = page.locator(".stage").bounding_box(), sheet.bounding_box()
+    page.mouse.move(stage["x"] + 100, stage["y"] + 100)
+    page.mouse.down()
+    page.mouse.move(stage["x"] + 130, stage["y"] + 120)
+    page.mouse.up()
+    moved = sheet.bounding_box()
+    assert (moved["x"] - start["x"], moved["y"] - start["y"]) == (30, 20)
+    assert page.is_visible(".map")
+    page.click("#step-on")  # to another run of the same image
+    assert sheet.bounding_box()["x"] == moved["x"]
+
+
+def test_a_phone_shows_the_metrics_without_scrolling(page):
+    page.set_viewport_size({"width": 375, "height": 667})
+    try:
+        assert page.evaluate("document.documentElement.scrollWidth") == 375
+        box = page.locator("#metrics").bounding_box()
+        assert "PSNR" in page.inner_text("#metrics") and box["y"] + box["height"] < 667
+        box = page.get_by_role("button", name="SSIM", exact=True).bounding_box()
+        assert box["x"] + box["width"] < 375
+    finally:
+        page.set_viewport_size({"width": 1440, "height": 900})
+
+
+def test_a_killed_run_is_marked(tab, minsurf, killed_run):
+    minsurf("report", killed_run)
+    tab.goto((killed_run / "report.html").as_uri())
+    assert tab.is_visible("#unfinished")
 
 
 def test_plots_show_the_sweep_and_each_methods_convergence(page, finished):
@@ -117,7 +182,7 @@ def test_a_row_left_without_pictures_shows_its_file(tab, swept_run, minsurf, tmp
     tab.fill("#filter", "#é")
     tab.wait_for_selector("#file img")
     assert tab.locator("#file img").bounding_box()["width"] == 56
-    assert tab.is_hidden("#wipe") and "--pictures" in tab.text_content("#caption")
+    assert tab.is_hidden("#pictures") and "--pictures" in tab.text_content("#caption")
 
 
 def test_a_thousand_rows_are_drawn_a_page_at_a_time(page, minsurf, tmp_path):

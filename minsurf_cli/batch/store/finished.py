@@ -1,15 +1,17 @@
-"""The pictures and the history behind the rows of a finished run."""
+"""The pictures, the settings and the history behind the rows of a finished run."""
 
 import sys
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from minsurf_cli.arrays import Array, Raster
+from minsurf_cli.arrays import Array, Raster, Spacing, View, Window
 from minsurf_cli.batch.columns import HistoryPoint
-from minsurf_cli.batch.execute.scene import Scene
+from minsurf_cli.batch.execute.missing import without_no_data
+from minsurf_cli.batch.execute.scene import FLOAT, Scene
 from minsurf_cli.batch.fingerprint import digest, unchanged
 from minsurf_cli.batch.names import RESULTS, STATE_FOLDER
 from minsurf_cli.batch.store.ledger import Entry, Ledger
@@ -17,13 +19,27 @@ from minsurf_cli.batch.task import Task
 from minsurf_cli.errors import InputError
 from minsurf_cli.files.images import read_image
 from minsurf_cli.files.psf import read_psf
-from minsurf_cli.files.spool import in_memory
+from minsurf_cli.files.spool import Allocator, in_memory
+from minsurf_cli.model.observation import Observation
+from minsurf_cli.pipeline.blur import known_psf
 from minsurf_cli.resources import Resources
+from minsurf_cli.settings.channels import each
 from minsurf_cli.settings.schema import SETTINGS, RunSettings
 
 
+@dataclass(frozen=True)
+class Pictures:
+    """One row's first plane, or the planes of its first Z stack. Each is in grey levels."""
+
+    layers: dict[str, list[Raster]]  # before, after, and clean where it is known
+    kernels: dict[str, Array]  # by title
+    spacing: Spacing
+    planes_in_file: int
+    is_degraded: bool  # whether `after` is the output of `degrade`, and so `before` is clean
+
+
 class FinishedRun:
-    """Rows are those of results.csv. Pictures are a file's first plane, (H, W, C) on 0-255."""
+    """An output folder. Rows are those of its results.csv."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
@@ -34,33 +50,34 @@ class FinishedRun:
         """Whether the last job in the folder was broken off, or is still running."""
         return any(entry.get("growing") for entry in self._ledger.entries(RESULTS)[:1])
 
-    def observed(self, row: Mapping[str, str]) -> Array:
-        """What the solver was given. Raises InputError if a file has gone or changed."""
+    def pictures(self, row: Mapping[str, str], allocate: Allocator = in_memory) -> Pictures:
+        """`before` is made again from the input. Raises InputError if a file is not as it was."""
         entry = self._entry(row)
-        sources = {role: s for role, s in entry["sources"].items() if role != "reference"}
-        for source in sources.values():
-            if not unchanged(Path(source["path"]), source):
-                raise InputError(f"{source['path']} has gone or changed since the run")
-        task = _task(entry, {role: Path(source["path"]) for role, source in sources.items()})
-        scene = Scene(task, in_memory, Resources())
-        # The output of `degrade` is the degraded picture, so it is shown beside the clean one.
-        image = scene.clean[0] if task.command == "degrade" else scene.observe(0)
-        return _on_grey_scale(image.planes()[0].pixels, scene.data_ranges[0])
+        output = self._unchanged(entry["path"], entry["sha256"])
+        scene = Scene(_task(entry), allocate, Resources())
+        images = _shown_images(scene)
+        is_degraded = entry["request"]["command"] == "degrade"
+        before = [scene.clean[index] if is_degraded else scene.observe(index) for index in images]
+        written = read_image(output, sys.maxsize, allocate).planes
+        levels = entry["white"], entry.get("black", 0.0)
+        layers = {
+            "before": _planes(before),
+            "after": [
+                in_grey_levels(without_no_data(written[plane]), *levels)
+                for index in images
+                for plane in scene.layout[index]
+            ],
+        }
+        if scene.clean and not is_degraded:
+            layers["clean"] = _planes([scene.clean[index] for index in images])
+        kernels = self._estimated_kernels(entry) or _given_kernels(scene, before[0])
+        return Pictures(layers, kernels, before[0].spacing, len(written), is_degraded)
 
-    def restored(self, row: Mapping[str, str]) -> Array:
-        entry = self._entry(row)
-        path = self._unchanged(entry["path"], entry["sha256"])
-        pixels = read_image(path, sys.maxsize).planes[0].pixels
-        return _on_grey_scale(pixels, entry["white"], entry.get("black", 0.0))
-
-    def kernels(self, row: Mapping[str, str]) -> list[Array]:
-        """The estimated kernels, if any. Raises InputError if one has gone or changed."""
-        names = self._entry(row).get("kernels", {})
-        return [read_psf(self._unchanged(name, sha256)).weights for name, sha256 in names.items()]
-
-    def settings(self, row: Mapping[str, str]) -> dict[str, Any]:
-        """The settings as they were asked for, by name, spelled as in a config."""
-        return self._entry(row)["request"]["settings"]
+    def settings(self, row: Mapping[str, str]) -> dict[str, str]:
+        """The settings as they were asked for, spelled as in a config. Empty with no record."""
+        entry = self._ledger.task_entry(row.get("output") or "")
+        asked = entry["request"]["settings"] if entry else {}
+        return {name: str(x).lower() if type(x) is bool else str(x) for name, x in asked.items()}
 
     def history(self, row: Mapping[str, str]) -> list[HistoryPoint]:
         """Empty unless the run recorded one."""
@@ -68,6 +85,13 @@ class FinishedRun:
             return [HistoryPoint(*point) for point in self._entry(row).get("history") or []]
         except InputError:
             return []
+
+    def _estimated_kernels(self, entry: Entry) -> dict[str, Array]:
+        kernels = []
+        with suppress(InputError):  # One that has been moved away need not cost the other pictures.
+            files = entry.get("kernels", {}).items()
+            kernels = [read_psf(self._unchanged(*file)).weights for file in files]
+        return _titled("Estimated blur", kernels)
 
     def _unchanged(self, name: str, sha256: str) -> Path:
         path = self._folder / name
@@ -81,8 +105,14 @@ class FinishedRun:
         raise InputError(f"{self._ledger.path} has no record of {row.get('image')}")
 
 
-def _task(entry: Entry, sources: dict[str, Path]) -> Task:
-    request = entry["request"]
+def _task(entry: Entry) -> Task:
+    """The task again. A reference that has gone is left out, since only `clean` needs it."""
+    request, sources = entry["request"], {}
+    for role, source in entry["sources"].items():
+        if unchanged(Path(source["path"]), source):
+            sources[role] = Path(source["path"])
+        elif role != "reference":
+            raise InputError(f"{source['path']} has gone or changed since the run")
     given = {
         SETTINGS[name].attribute: SETTINGS[name].parse(value)
         for name, value in request["settings"].items()
@@ -101,5 +131,34 @@ def _task(entry: Entry, sources: dict[str, Path]) -> Task:
     )
 
 
-def _on_grey_scale(pixels: Raster, white: float, black: float = 0.0) -> Array:
-    return np.subtract(pixels[:, :], black, dtype=np.float32) * np.float32(255 / (white - black))
+def _shown_images(scene: Scene) -> list[int]:
+    """The first image or, of a Z stack that was restored plane by plane, each of its planes."""
+    firsts = [scene.file.planes[planes[0]] for planes in scene.layout]
+    if not firsts[0].has_z:
+        return [0]
+    return [index for index, plane in enumerate(firsts) if plane.volume == firsts[0].volume]
+
+
+def _given_kernels(scene: Scene, image: Observation) -> dict[str, Array]:
+    found = (known_psf(x, len(image.shape), image.spacing)[0] for x in each(scene.settings.blur))
+    return _titled("Given blur", list(found))
+
+
+def _titled(title: str, kernels: list[Array | None] | list[Array]) -> dict[str, Array]:
+    return {
+        f"{title}, channel {number}" if len(kernels) > 1 else title: kernel
+        for number, kernel in enumerate(kernels, 1)
+        if kernel is not None
+    }
+
+
+def _planes(images: list[Observation]) -> list[Raster]:
+    planes = (plane for image in images for plane in image.planes())
+    return [in_grey_levels(plane.pixels, plane.data_range) for plane in planes]
+
+
+def in_grey_levels(pixels: Raster, white: float, black: float = 0.0) -> Raster:
+    def read(window: Window) -> Array:
+        return np.subtract(pixels[window], black, dtype=FLOAT) * np.float32(255 / (white - black))
+
+    return View(pixels.shape, FLOAT, read)

@@ -1,8 +1,7 @@
 """How an image's runs relate: the settings that differ, and how fast each neared the minimum."""
 
 import math
-import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -10,11 +9,8 @@ import numpy as np
 
 from minsurf_cli.batch.columns import HistoryPoint
 from minsurf_cli.batch.store.finished import FinishedRun
-from minsurf_cli.report.results import Key, Result
-from minsurf_cli.settings.schema import SETTINGS
+from minsurf_cli.report.results import Key, ResultRow
 
-# A value may hold a comma too, as in G(21,0.6).
-_NEXT_SETTING = re.compile(f",(?=(?:{'|'.join(SETTINGS)})=)")
 # These change how the minimiser is found or saved, not the energy that is minimised.
 _SOLVER_SETTINGS = {
     "method",
@@ -32,16 +28,34 @@ _POINTS_IN_ALL = 20_000
 _POINTS_OF_ONE = (8, 100)
 
 
-def swept_settings(result: Result) -> dict[str, str]:
-    pairs = (part.partition("=") for part in _NEXT_SETTING.split(result.key[1]))
-    return {name: value for name, equals, value in pairs if equals}
+Swept = dict[Key, dict[str, str]]
 
 
-def convergence_curves(run: FinishedRun, results: Sequence[Result]) -> dict[Key, dict[str, Any]]:
+def swept_settings(run: FinishedRun, results: Sequence[ResultRow]) -> Swept:
+    """For each row, the settings in which the runs of its image differ, as the ledger has them."""
+    images: defaultdict[str, Swept] = defaultdict(dict)
+    for result in results:
+        images[result.key[0]][result.key] = run.settings(result.cells)
+    swept = {}
+    for rows in images.values():
+        names = dict.fromkeys(name for settings in rows.values() for name in settings)
+        varied = [name for name in names if len({each.get(name) for each in rows.values()}) > 1]
+        alike = Counter(tuple(settings.items()) for settings in rows.values())
+        for key, settings in rows.items():
+            swept[key] = {name: settings[name] for name in varied if name in settings}
+            # With no ledger, or with two files of one name, only the label tells runs apart.
+            if alike[tuple(settings.items())] > 1:
+                swept[key]["run"] = key[1]
+    return swept
+
+
+def convergence_curves(
+    run: FinishedRun, results: Sequence[ResultRow], swept: Swept
+) -> dict[Key, dict[str, Any]]:
     """Energies compare only within one problem, so each curve says which it belongs to."""
     problems = defaultdict(list)
     for result in results:
-        problems[_problem(result)].append(result)
+        problems[_problem(result, swept[result.key])].append(result)
     count = int(np.clip(_POINTS_IN_ALL // max(len(results), 1), *_POINTS_OF_ONE))
     curves = {}
     for number, rivals in enumerate(problems.values()):
@@ -53,8 +67,8 @@ def convergence_curves(run: FinishedRun, results: Sequence[Result]) -> dict[Key,
     return curves
 
 
-def _problem(result: Result) -> tuple[object, ...]:
-    posed = [item for item in swept_settings(result).items() if item[0] not in _SOLVER_SETTINGS]
+def _problem(result: ResultRow, swept: dict[str, str]) -> tuple[object, ...]:
+    posed = [item for item in swept.items() if item[0] not in _SOLVER_SETTINGS]
     # With `auto`, equal requests may still have settled on different weights.
     return result.key[0], result.cells.get("lambda"), result.cells.get("alpha"), *posed
 

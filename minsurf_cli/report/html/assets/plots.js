@@ -66,11 +66,8 @@ class SweepPlots {
 }
 
 function showConvergence(row) {
-  if (!row.curve) {
-    const recorded = rows.some(({ curve }) => curve);
-    const words = recorded ? "This row has no history." : "Run with --history to see each method's convergence against time.";
-    return fillPlots("#convergence", [], [], words);
-  }
+  find("#convergence").hidden = !row.curve;
+  if (!row.curve) return;
   const rivals = siblings(row).filter(({ curve }) => curve?.problem === row.curve.problem).slice(0, MAX_SERIES);
   const names = rivals.map((rival) => runName(rival) || rival.cells.method);
   const width = Math.min(600, innerWidth - 70);

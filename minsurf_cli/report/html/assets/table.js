@@ -5,24 +5,26 @@ const FILTERS = {
   all: () => true,
   failed: isFailed,
   unconverged: isUnconverged,
+  noted: hasNote,
   pictured: (row) => row.picture,
 };
 
-const numberColumn = (title, name, decimals) => ({ title, decimals, value: (row) => numberIn(row, name) });
+const numberColumn = (title, name, decimals, style = "") => ({ title, decimals, style, value: (row) => numberIn(row, name) });
 const psnrGain = (row) => numberIn(row, "psnr") - numberIn(row, "psnr_input");
 const isBlank = (value) => value === "" || Number.isNaN(value);
 
+const WIDE_ONLY = "wide-only";
+const UNLESS_SCORED = rows.some((row) => row.cells.psnr) ? WIDE_ONLY : "";
 const tableColumns = [
-  { title: "Image", isText: true, value: (row) => row.cells.image },
-  { title: "Run", isText: true, value: runName },
-  numberColumn("λ", "lambda"),
-  numberColumn("σ", "sigma"),
-  numberColumn("SNR", "snr", 2),
+  { title: "Image", isText: true, style: "text", value: (row) => `${row.cells.image} ${runName(row)}` },
+  { title: "Gain", decimals: 2, style: "", value: psnrGain },
   numberColumn("PSNR", "psnr", 2),
-  { title: "Gain", decimals: 2, value: psnrGain },
   numberColumn("SSIM", "ssim", 3),
-  numberColumn("Iterations", "iterations", 0),
-  numberColumn("Seconds", "time_s", 3),
+  numberColumn("SNR", "snr", 2, WIDE_ONLY),
+  numberColumn("σ", "sigma", undefined, UNLESS_SCORED),
+  numberColumn("λ", "lambda", undefined, UNLESS_SCORED),
+  numberColumn("Iterations", "iterations", 0, WIDE_ONLY),
+  numberColumn("Seconds", "time_s", 3, UNLESS_SCORED),
 ].filter((column) => rows.some((row) => !isBlank(column.value(row))));
 
 class ResultsTable {
@@ -35,13 +37,15 @@ class ResultsTable {
     find("#filter").oninput = find("#status").onchange = () => this.arrange();
     find("#previous").onclick = () => this.turnTo(this.first - PAGE_ROWS);
     find("#next").onclick = () => this.turnTo(this.first + PAGE_ROWS);
+    find("#step-back").onclick = () => this.turnTo(this.shown.indexOf(this.chosen) - 1);
+    find("#step-on").onclick = () => this.turnTo(this.shown.indexOf(this.chosen) + 1);
     this.body.onkeydown = (event) => this.move(event);
     this.arrange();
   }
 
   heading(column) {
     const button = html("button", { type: "button" }, column.title);
-    const cell = html("th", { scope: "col", class: column.isText ? "text" : "" }, button);
+    const cell = html("th", { scope: "col", class: column.style }, button);
     cell.onclick = () => {
       const direction = this.sort.column === column ? -this.sort.direction : 1;
       this.sort = { column, direction };
@@ -90,17 +94,19 @@ class ResultsTable {
 
   line(row, index) {
     const name = html("button", { type: "button", tabindex: -1 }, row.cells.image);
-    const rest = tableColumns.slice(1).filter((column) => column.isText || !isFailed(row));
-    const cells = rest.map(({ isText, value, decimals }) =>
-      isText ? html("td", { class: "text" }, value(row)) : html("td", {}, formatNumber(value(row), decimals)),
-    );
-    if (isUnconverged(row)) name.append(html("small", {}, "not converged"));
-    if (isFailed(row)) {
-      const colspan = tableColumns.length - 1 - rest.length;
-      cells.push(html("td", { class: "text", colspan }, html("small", {}, `Failed: ${row.cells.message ?? ""}`)));
-    }
-    const line = html("tr", { class: trouble(row) }, html("td", { class: "text" }, name), ...cells);
-    line.onclick = () => this.choose(index).focus();
+    const remark = (isFailed(row) ? "Failed: " : "") + (row.cells.message || (isUnconverged(row) ? "Not converged" : ""));
+    const lines = [name, html("small", {}, runName(row)), html("small", { class: "remark" }, remark)];
+    const first = html("td", { class: "text", colspan: isFailed(row) ? tableColumns.length : 1 }, ...lines);
+    const cells = (isFailed(row) ? [] : tableColumns.slice(1)).map(({ value, decimals, style }) => {
+      const isLoss = value === psnrGain && value(row) < 0;
+      return html("td", { class: isLoss ? "failed" : style }, formatNumber(value(row), decimals));
+    });
+    const line = html("tr", { class: trouble(row) }, first, ...cells);
+    line.onclick = () => {
+      this.choose(index).focus();
+      // On a narrow screen the viewer stands above the table, and may be out of sight.
+      if (find("#viewer").offsetTop < find("#results").offsetTop) find("#viewer").scrollIntoView();
+    };
     return line;
   }
 

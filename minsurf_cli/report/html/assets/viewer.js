@@ -1,32 +1,65 @@
-// The chosen row: its before/after slider, its residual and its cells.
+// The chosen row: its figures, its notes, its pictures and its cells.
 
-const LEFT_OUT = "No slider for this row, to keep the page small: minsurf report OUT --pictures NAME adds it.";
+const LEFT_OUT = "This row's pictures are left out to keep the page small. To add them: minsurf report OUT --pictures NAME.";
+
+/** The ways to look at a row. Each names a layer and its label for the left, and perhaps the right. */
+function modesOf({ cuts, isDegraded }) {
+  const before = ["before", isDegraded ? "Clean" : "Before"];
+  const after = ["after", isDegraded ? "Degraded" : "After"];
+  const residual = ["residual", isDegraded ? "Difference" : "Removed"];
+  const modes = { Compare: [before, after], [before[1]]: [before], [after[1]]: [after] };
+  if (cuts[0].layers.clean) modes.Clean = [after, ["clean", "Clean"]];
+  return { ...modes, [residual[1]]: [residual] };
+}
+
+/** A cell that may hold a number for each channel, as `0.123 | 0.456`. */
+const shortNumbers = (cell = "") => cell.split("|").map((part) => formatNumber(parseFloat(part))).join(" | ");
+
+function metricsOf(row) {
+  const change = (column, decimals) =>
+    [`${column}_input`, column].map((name) => formatNumber(numberIn(row, name), decimals)).filter(Boolean).join(" → ");
+  const gain = psnrGain(row);
+  const { sigma, sigma_counts: counts, lambda, blur, time_s: seconds } = row.cells;
+  return [
+    ["Gain, dB", (gain > 0 ? "+" : "") + formatNumber(gain, 2), gain < 0 ? "failed" : "good"],
+    ["PSNR, dB", change("psnr", 2)],
+    ["SSIM", change("ssim", 3)],
+    counts ? ["Noise", shortNumbers(counts)] : ["Noise, of 255", shortNumbers(sigma)],
+    ["Blur", blur === "none" ? "" : blur],
+    ["λ", shortNumbers(lambda)],
+    ["Seconds", shortNumbers(seconds)],
+  ].filter(([, value]) => value);
+}
 
 class Viewer {
+  mode = "Compare";
+  split = 0.5;
+  stages = [];
+
   constructor() {
-    const [wipe, split] = [find("#wipe"), find("#split")];
-    find("#pictures").oninput = () => this.drawPictures();
-    wipe.onpointerdown = wipe.onpointermove = (event) => {
-      if (event.buttons !== 1) return;
-      const { left, width } = wipe.getBoundingClientRect();
-      wipe.setPointerCapture(event.pointerId);
-      split.value = (100 * (event.clientX - left)) / width;
-      this.drawPictures();
-    };
+    const onEach = (selector, action) => (find(selector).onclick = () => this.stages.forEach(action));
+    onEach("#zoom-out", (stage) => stage.zoom(0.5));
+    onEach("#zoom-in", (stage) => stage.zoom(2));
+    onEach("#zoom-fit", (stage) => stage.fit());
+    onEach("#zoom-full", (stage) => stage.fullSize());
+    find("#modes").oninput = (event) => this.setMode(event.target.value);
+    new ResizeObserver(() => this.stages.forEach((stage) => stage.draw())).observe(find("#stages"));
   }
 
   show(row) {
     const { image, message = "", output } = row.cells;
-    this.picture = row.picture;
     find("#viewer-title").replaceChildren(image, html("small", {}, runName(row)));
-    Object.assign(find("#message"), { textContent: message, hidden: !message, className: trouble(row) });
+    find("#metrics").replaceChildren(...metricsOf(row).map((metric) => term(...metric)));
+    const kind = isFailed(row) ? "Failed" : isUnconverged(row) ? "Not converged" : "Note";
+    find("#message").replaceChildren(html("strong", {}, `${kind}: `), message);
+    Object.assign(find("#message"), { hidden: !message, className: `callout ${trouble(row)}` });
     find("#caption").textContent = isFailed(row) ? "" : (row.caption ?? LEFT_OUT);
     Object.assign(find("#output"), { href: row.link ?? "", hidden: !row.link, title: output });
     const filled = Object.entries(row.cells).filter(([, cell]) => cell !== "");
     find("#details").replaceChildren(...filled.map(([column, cell]) => term(column, cell)));
-    find("#pictures").hidden = !this.picture;
-    if (this.picture) this.drawPictures();
-    this.showFile(!this.picture && /\.(png|jpe?g|webp|bmp)$/i.test(row.link) ? row.link : null);
+    find("#pictures").hidden = !row.picture;
+    if (row.picture) this.showPictures(row.picture, image);
+    this.showFile(!row.picture && /\.(png|jpe?g|webp|bmp)$/i.test(row.link) ? row.link : null);
   }
 
   /** A row with no pictures in the page shows its output file, if that still lies beside it. */
@@ -36,25 +69,46 @@ class Viewer {
     if (!link) return frame.replaceChildren();
     const image = html("img", { src: link, alt: "After" });
     image.onload = () => (frame.hidden &&= !image.isConnected);
-    frame.replaceChildren(image);
+    frame.replaceChildren(image, html("span", { class: "tag" }, "After"));
   }
 
-  drawPictures() {
-    const side = find("[name=side]:checked");
-    const zoom = Number(find("[name=zoom]:checked").value);
-    const place = (selector, which) => {
-      const [image, source] = [find(selector), data.pictures[this.picture[which]]];
-      if (image.src !== source) image.src = source;
-      image.width = this.picture.width * zoom;
-      image.height = this.picture.height * zoom;
-    };
-    place("#left", "before");
-    place("#right", side.value);
-    place("#residual", "residual");
-    find("#right").alt = find("#right-name").textContent = side.labels[0].textContent.trim();
-    find("#wipe").style.setProperty("--split", `${find("#split").value}%`);
-    // The residual also stands beside the slider, where both fit.
-    const fits = 2 * this.picture.width * zoom + 24 <= find(".stage").clientWidth;
-    find("#residual").hidden = !fits || side.value === "residual";
+  showPictures(picture, image) {
+    // The runs of one image keep the view, so that stepping through them compares like with like.
+    const views = image === this.image ? this.stages.map(({ view }) => view) : [];
+    this.image = image;
+    this.stages = picture.cuts.map((cut, i) => {
+      const view = views[i] ?? { scale: null, x: cut.width / 2, y: cut.height / 2 };
+      return new Stage(cut, view, (share) => this.setSplit(share));
+    });
+    find("#stages").replaceChildren(...this.stages.map(({ node }) => node));
+
+    this.modes = modesOf(picture);
+    if (!(this.mode in this.modes)) this.mode = "Compare";
+    const choices = Object.entries(this.modes).map(([name, sides]) => {
+      const shown = name === "Compare" ? sides : sides.slice(-1);
+      const images = shown.map(([layer]) => html("img", { src: data.pictures[picture.cuts[0].layers[layer].whole], alt: "" }));
+      const input = html("input", { type: "radio", name: "mode", value: name });
+      input.checked = name === this.mode;
+      return html("label", {}, input, html("span", { class: "thumbnail" }, ...images), name);
+    });
+    find("#modes").replaceChildren(...choices);
+    const kernels = picture.kernels.map(({ title, size, views }) => {
+      const images = views.map((index) => html("img", { src: data.pictures[index], alt: title }));
+      return html("div", {}, ...images, html("p", {}, title, html("small", {}, size)));
+    });
+    find("#kernels").replaceChildren(...kernels);
+    this.setMode(this.mode);
+  }
+
+  setMode(mode) {
+    if (mode !== this.mode) this.split = 0.5;
+    this.mode = mode;
+    for (const stage of this.stages) stage.showLayers(...this.modes[mode]);
+    this.setSplit(this.split);
+  }
+
+  setSplit(share) {
+    this.split = share;
+    for (const stage of this.stages) stage.setSplit(this.modes[this.mode].length > 1 ? share : 1);
   }
 }

@@ -7,12 +7,14 @@ from typing import Any
 
 import click
 
+from minsurf_cli.batch.names import RESULTS
 from minsurf_cli.errors import InputError, SettingError
+from minsurf_cli.files.text import printable
 from minsurf_cli.report.check import verdict
 from minsurf_cli.report.check.baseline import updated_baseline
-from minsurf_cli.report.check.regression import WORSE, Comparison, compare
-from minsurf_cli.report.results import Key, Result, read_results
-from minsurf_cli.report.saving import require_ours, save_text
+from minsurf_cli.report.check.regression import CHANGED, WORSE, Comparison, compare
+from minsurf_cli.report.results import Key, ResultRow, read_results
+from minsurf_cli.report.saving import STDOUT, require_ours, save_text
 from minsurf_cli.settings import parsers
 
 _EXAMPLES = """\b
@@ -44,8 +46,10 @@ def _tolerance(column: str, default: float | None, unit: str, help: str) -> Call
 @_tolerance("ssim", 0.002, "NUMBER", "How far SSIM may fall.")
 @_tolerance("iterations", 20, "PERCENT", "How far the iteration count may grow.")
 @_tolerance("time_s", None, "PERCENT", "Compare time too, and let it grow this far.")
-@click.option("--junit", type=_FILE, help="Write JUnit XML here, a test case for each row.")
-@click.option("--markdown", type=_FILE, help="Write every change here, as a Markdown table.")
+@click.option("--junit", type=_FILE, help="Write JUnit XML here, or to stdout for -.")
+@click.option(
+    "--markdown", type=_FILE, help="Write every change as Markdown, here or to stdout for -."
+)
 @click.option("--update", is_flag=True, help="Accept the results: write them to the baseline.")
 @click.option(
     "--overwrite", is_flag=True, help="Let --junit and --markdown replace a file of your own."
@@ -65,10 +69,13 @@ def check(
     status is 1 if a metric falls or vanishes, iterations grow, a run stops converging, or a row
     fails or is missing. New rows and improvements pass.
     """
-    results = results / "results.csv" if results.is_dir() else results
+    results = results / RESULTS if results.is_dir() else results
+    if baseline == STDOUT:
+        raise SettingError("--baseline must be a file: give it a name, such as baseline.csv")
     _check_outputs([junit, markdown], [results, baseline], overwrite)
     judged = {column: limit for column, limit in tolerances.items() if limit is not None}
     try:
+        _check_finished(results, update)
         comparison = _compare(results, baseline, judged | {"converged": 0}, update)
     except InputError as error:
         raise SettingError(str(error)) from None
@@ -79,8 +86,8 @@ def check(
         if path:
             save_text(path, render(comparison, accepted))
     if accepted:
-        save_text(baseline.resolve(), updated_baseline(comparison))
-    click.echo(verdict.as_text(comparison, accepted))
+        save_text(baseline, updated_baseline(comparison))
+    click.echo(verdict.as_text(comparison, accepted), err=STDOUT in (junit, markdown))
 
     if accepted:
         click.echo(f"Wrote {click.format_filename(baseline)}.", err=True)
@@ -94,7 +101,9 @@ def check(
 
 
 def _check_outputs(wanted: list[Path | None], inputs: list[Path], overwrite: bool) -> None:
-    outputs = [path for path in wanted if path]
+    if wanted.count(STDOUT) > 1:
+        raise SettingError("--junit and --markdown cannot both be -: give one of them a file")
+    outputs = [path for path in wanted if path and path != STDOUT]
     for one, other in combinations(outputs + inputs, 2):
         both_exist = one.exists() and other.exists()
         same = one.samefile(other) if both_exist else one.resolve() == other.resolve()
@@ -102,6 +111,18 @@ def _check_outputs(wanted: list[Path | None], inputs: list[Path], overwrite: boo
             raise SettingError(f"{one} would overwrite {other}: give the report a name of its own")
     for path in outputs if not overwrite else ():
         require_ours(path, verdict.TITLE)
+
+
+def _check_finished(results: Path, update: bool) -> None:
+    """A baseline from a killed run would guard only the rows that it reached."""
+    from minsurf_cli.batch.store.finished import FinishedRun
+
+    if results.name != RESULTS or not FinishedRun(results.parent).is_unfinished:
+        return
+    words = f"{results} is from an unfinished run: repeat its command with --resume"
+    if update:
+        raise SettingError(f"{words}, then --update")
+    click.echo(f"Warning: {printable(words)}", err=True)
 
 
 def _compare(
@@ -123,7 +144,7 @@ def _compare(
     return comparison
 
 
-def _read_baseline(path: Path, update: bool) -> dict[Key, Result]:
+def _read_baseline(path: Path, update: bool) -> dict[Key, ResultRow]:
     if update and (not path.exists() or not path.stat().st_size):
         return {}
     if not path.exists():
@@ -139,6 +160,8 @@ def _advice(comparison: Comparison, same_file: bool, failed: int) -> list[str]:
             comparison.compared and not comparison.compared & {"snr", "psnr", "ssim"}
         ),
         "Nothing to compare: no row has values on both sides.": not comparison.compared,
+        "Warning: a changed row was given another input, so it cannot be compared with its "
+        "baseline. Undo that, or accept it with --update.": comparison.counts[CHANGED],
         "If a missing name looks garbled, save the baseline as UTF-8.": not str(missing).isascii(),
         "If the change is intended, accept it with --update.": (
             comparison.counts[WORSE] and not failed

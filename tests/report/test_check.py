@@ -220,3 +220,57 @@ def test_reports_overwrite_neither_an_input_nor_a_foreign_file(check, tmp_path, 
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     assert check(None, None, *flags).exit_code == 2
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize("scored_input", [True, False])
+def test_less_noise_is_named_and_is_no_improvement(check, scored_input):
+    old, new = ROW | {"sigma": "20"}, ROW | {"sigma": "17", "psnr": "29.5"}
+    if scored_input:
+        old, new = old | {"psnr_input": "22.1"}, new | {"psnr_input": "23.5"}
+    outcome = check([old], [new])
+    assert outcome.exit_code == 0 and "better" not in outcome.stdout
+    assert outcome.stdout.splitlines()[1].split()[-3:] == ["sigma", "20", "17"]
+    assert "another input" in outcome.stderr
+    assert check([new], [old]).exit_code == 1
+
+
+def test_a_setting_is_listed_only_beside_a_score_that_moved(check):
+    old = ROW | {"sigma": "20", "psnr_input": "22.1", "prior": "surface"}
+    new = old | {"sigma": "19", "prior": "patches"}
+    assert check([old], [new]).output == "PASSED: 1 row: 1 unchanged\n"
+    outcome = check([old], [new | {"psnr": "30"}])
+    assert outcome.stdout.endswith("1 better. Not as in the baseline: sigma, prior\n")
+
+
+@pytest.mark.parametrize("name", ["Total", "Mittelwert:", "all of them", ""])
+def test_a_spreadsheets_row_of_totals_is_no_image(check, name):
+    total = dict.fromkeys(ROW, "") | {"image": name, "psnr": "57"}
+    assert check([ROW, total], [ROW]).output == "PASSED: 1 row: 1 unchanged\n"
+
+
+def test_an_image_with_no_suffix_is_still_missed(check):
+    assert check([ROW, ROW | {"image": "Total"}], [ROW]).exit_code == 1
+    trimmed = without(ROW, "status")
+    assert check([trimmed, trimmed | {"image": "IM0001"}], [ROW]).exit_code == 1
+
+
+def test_a_killed_run_cannot_become_the_baseline(minsurf, killed_run, tmp_path):
+    outcome = minsurf("check", killed_run, "--baseline", tmp_path / "base.csv", "--update")
+    assert outcome.exit_code == 2 and "--resume" in outcome.stderr
+    assert not (tmp_path / "base.csv").exists()
+
+
+def test_a_dash_is_standard_output(check):
+    outcome = check([ROW], [ROW | {"snr": "1"}], "--junit", "-")
+    assert ElementTree.fromstring(outcome.stdout).get("failures") == "1"
+    assert "FAILED" in outcome.stderr
+    assert check(None, None, "--markdown", "-").stdout.startswith("### minsurf check")
+    assert check(None, None, "--markdown", "-", "--junit", "-").exit_code == 2
+    assert not Path("-").exists()
+
+
+@pytest.mark.parametrize("flag", ["--junit", "--markdown"])
+def test_a_report_is_written_through_a_link(check, flag):
+    Path("link").symlink_to("target")
+    assert check([ROW], [ROW], flag, "link").exit_code == 0
+    assert Path("link").is_symlink() and "minsurf check" in Path("target").read_text()

@@ -8,9 +8,15 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from minsurf_cli.report.results import Key, Result
+from minsurf_cli.files.tables import parse_number
+from minsurf_cli.report.results import Key, ResultRow
 
-WORSE, BETTER, NEW, SAME = "worse", "better", "new", "unchanged"
+WORSE, CHANGED, BETTER, NEW, SAME = "worse", "changed", "better", "new", "unchanged"
+VERDICTS = (WORSE, CHANGED, BETTER, NEW, SAME)  # a row has the first that applies
+SETTING = "setting"  # no verdict: a difference that may explain one
+_SETTINGS = ("sigma", "blur", "boundary", "method", "noise", "prior", "strength")
+_INPUT_TOLERANCE = 0.05  # dB
+_SETTING_TOLERANCE = 0.01  # relative: an estimate's last digits differ between machines
 # 28.50 - 28.45 is a hair over 0.05 in binary, yet is no more than that tolerance.
 _ROUNDING = 1e-9
 
@@ -44,14 +50,14 @@ class Pair:
     """One row on both sides. Either may be absent."""
 
     key: Key
-    before: Result | None
-    after: Result | None
+    before: ResultRow | None
+    after: ResultRow | None
     changes: tuple[Change, ...]
 
     @property
     def verdict(self) -> str:
         verdicts = {change.verdict for change in self.changes}
-        return next((verdict for verdict in (WORSE, BETTER, NEW) if verdict in verdicts), SAME)
+        return next((verdict for verdict in VERDICTS if verdict in verdicts), SAME)
 
 
 @dataclass(frozen=True)
@@ -65,7 +71,9 @@ class Comparison:
 
 
 def compare(
-    baseline: Mapping[Key, Result], results: Mapping[Key, Result], tolerances: Mapping[str, float]
+    baseline: Mapping[Key, ResultRow],
+    results: Mapping[Key, ResultRow],
+    tolerances: Mapping[str, float],
 ) -> Comparison:
     """Judges each column that has a tolerance: an amount, or a percentage for a cost."""
     pairs = [
@@ -82,8 +90,8 @@ def compare(
 
 
 def _paired(
-    baseline: Mapping[Key, Result], results: Mapping[Key, Result]
-) -> Iterator[tuple[Key, Result | None, Result | None]]:
+    baseline: Mapping[Key, ResultRow], results: Mapping[Key, ResultRow]
+) -> Iterator[tuple[Key, ResultRow | None, ResultRow | None]]:
     unpaired = dict(baseline)
     respelled = {_usual_spelling(key): key for key in baseline if key not in results}
     for key, after in results.items():
@@ -102,7 +110,7 @@ def _usual_spelling(key: Key) -> str:
 
 
 def _changes(
-    before: Result | None, after: Result | None, tolerances: Mapping[str, float]
+    before: ResultRow | None, after: ResultRow | None, tolerances: Mapping[str, float]
 ) -> Iterator[Change]:
     if after is None:
         yield Change(WORSE, "row", "present", "missing")
@@ -114,13 +122,51 @@ def _changes(
     elif before.status == "failed":
         yield Change(BETTER, "status", "failed", "ok")
     else:
-        for measure in MEASURES:
-            if measure.column in tolerances:
-                yield from _movement(measure, before, after, tolerances[measure.column])
+        moved = [
+            change
+            for measure in MEASURES
+            if measure.column in tolerances
+            for change in _movement(measure, before, after, tolerances[measure.column])
+        ]
+        settings = list(_setting_changes(before, after))
+        if other_input := _input_change(before, after, settings):
+            # An easier input scores higher, and that is no improvement.
+            moved = [other_input, *(change for change in moved if change.verdict != BETTER)]
+            settings = [change for change in settings if change.what != other_input.what]
+        yield from moved + settings if moved else ()
+
+
+def _setting_changes(before: ResultRow, after: ResultRow) -> Iterator[Change]:
+    for column in _SETTINGS:
+        if numbers := _both_numbers(before, after, column):
+            if not math.isclose(*numbers, rel_tol=_SETTING_TOLERANCE):
+                yield Change(SETTING, column, *(f"{number:.4g}" for number in numbers))
+        elif (old := before.cells.get(column)) and (new := after.cells.get(column)) and old != new:
+            yield Change(SETTING, column, old, new)
+
+
+def _input_change(before: ResultRow, after: ResultRow, settings: list[Change]) -> Change | None:
+    """The sign that the two sides were not given the same degraded image, if there is one."""
+    sign = next((change for change in settings if change.what == "sigma"), None)
+    if scores := _both_numbers(before, after, "psnr_input"):
+        if math.isclose(*scores, abs_tol=_INPUT_TOLERANCE):
+            return None
+        sign = sign or Change(SETTING, "psnr_input", *(f"{score:.3f}" for score in scores))
+    elif not before.cells.get("psnr"):
+        return None  # nothing was simulated, so sigma is only an estimate
+    return sign._replace(verdict=CHANGED) if sign else None
+
+
+def _both_numbers(before: ResultRow, after: ResultRow, column: str) -> tuple[float, float] | None:
+    try:
+        old, new = (parse_number(side.cells.get(column, "")) for side in (before, after))
+    except ValueError:
+        return None
+    return None if math.isnan(old - new) else (old, new)
 
 
 def _movement(
-    measure: Measure, before: Result, after: Result, tolerance: float
+    measure: Measure, before: ResultRow, after: ResultRow, tolerance: float
 ) -> Iterator[Change]:
     old, new = before.number(measure.column), after.number(measure.column)
     if old == new or measure.column not in before.cells:

@@ -4,8 +4,17 @@ import re
 from xml.etree import ElementTree
 
 from minsurf_cli.files.text import printable
-from minsurf_cli.report.check.regression import BETTER, NEW, SAME, WORSE, Change, Comparison, Pair
+from minsurf_cli.report.check.regression import (
+    CHANGED,
+    SETTING,
+    VERDICTS,
+    WORSE,
+    Change,
+    Comparison,
+    Pair,
+)
 from minsurf_cli.report.results import label
+from minsurf_cli.report.text_table import aligned
 
 TITLE = "minsurf check"
 _HEADINGS = ("verdict", "image", "run", "what", "baseline", "now", "change")
@@ -14,11 +23,7 @@ _TERMINAL_ROWS = 20
 
 def as_text(comparison: Comparison, accepted: bool) -> str:
     moved = _moved(comparison)
-    lines = []
-    if moved:
-        table = [_HEADINGS, *moved[:_TERMINAL_ROWS]]
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
+    lines = aligned([_HEADINGS, *moved[:_TERMINAL_ROWS]]) if moved else []
     if len(moved) > _TERMINAL_ROWS:
         lines.append(f"... and {len(moved) - _TERMINAL_ROWS} more; --markdown FILE lists them all")
     return "\n".join([*lines, _summary(comparison, accepted)])
@@ -57,16 +62,19 @@ def as_junit(comparison: Comparison, accepted: bool) -> str:
 def _summary(comparison: Comparison, accepted: bool) -> str:
     counts = comparison.counts
     outcome = "ACCEPTED" if accepted else "FAILED" if counts[WORSE] else "PASSED"
-    parts = [f"{counts[each]} {each}" for each in (WORSE, BETTER, NEW, SAME) if counts[each]]
+    parts = [f"{counts[each]} {each}" for each in VERDICTS if counts[each]]
     total = len(comparison.pairs)
-    return f"{outcome}: {total} row{'s' * (total != 1)}: {', '.join(parts)}"
+    summary = f"{outcome}: {total} row{'s' * (total != 1)}: {', '.join(parts)}"
+    changes = (change for pair in comparison.pairs for change in pair.changes)
+    causes = dict.fromkeys(c.what for c in changes if c.verdict in (CHANGED, SETTING))
+    return f"{summary}. Not as in the baseline: {', '.join(causes)}" if causes else summary
 
 
 def _moved(comparison: Comparison) -> list[tuple[str, ...]]:
     """A line for each change, regressions first."""
     return [
         _line(pair, change)
-        for verdict in (WORSE, BETTER, NEW)
+        for verdict in (*VERDICTS, SETTING)
         for pair in comparison.pairs
         for change in pair.changes
         if change.verdict == verdict

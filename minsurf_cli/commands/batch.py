@@ -1,6 +1,6 @@
 """What restore, evaluate and degrade share: flags made from the declared settings, and the run."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -8,12 +8,17 @@ import click
 from click.core import ParameterSource
 from click.shell_completion import CompletionItem
 
+from minsurf_cli.commands.sections import Command, Option
 from minsurf_cli.errors import SettingError
-from minsurf_cli.settings.schema import SETTINGS, Setting
+from minsurf_cli.settings.config import Values
+from minsurf_cli.settings.schema import EVERYDAY, FILES, SECTIONS, SETTINGS, Setting
 
-_SHORT_FLAGS = {"jobs": ["-j"], "quiet": ["-q"]}
+_OTHER_FLAGS = {"jobs": ["-j"], "quiet": ["-q"], "color": ["--colour"]}
+_ANY_PATH = click.Path(readable=False)
+_FIRST = ("out", "best", "strength", "blur", "sigma")  # within their section
 _EPILOG = (
-    "Repeat a flag to sweep it, as in --sigma 10 --sigma 20. "
+    "Repeat a flag to try several values, as in --strength 1 --strength 2. "
+    "A switch has an opposite, such as --no-report, to overrule a config.\n\n"
     "Exit status: 0 all done, 1 an image failed, 2 wrong usage, 130 interrupted."
 )
 
@@ -24,51 +29,65 @@ def batch_command(name: str, help: str) -> click.Command:
     def run(inputs: tuple[str, ...], out: str, config: Path, csv: Path, **given: Any) -> None:
         from minsurf_cli.commands.console import run_in_console
 
-        context = click.get_current_context()
-        flags = {
-            setting.name: _parse(setting, given[setting.name])
-            for setting in settings
-            if context.get_parameter_source(setting.name) is ParameterSource.COMMANDLINE
-        }
-        context.exit(run_in_console(name, inputs, out, flags, config, csv))
+        flags = given_values(settings, given)
+        click.get_current_context().exit(run_in_console(name, inputs, out, flags, config, csv))
 
-    parameters = [*_paths(), *map(_option, settings)]
-    return click.Command(name, callback=run, params=parameters, help=help, epilog=_EPILOG)
+    # Paths are checked later, where the message can name the fix.
+    inputs = click.Argument(["inputs"], nargs=-1, type=_ANY_PATH, metavar="INPUT...")
+    options = sorted([*_path_options(), *map(setting_option, settings)], key=_place)
+    return Command(name, callback=run, params=[inputs, *options], help=help, epilog=_EPILOG)
+
+
+def given_values(settings: Iterable[Setting], given: dict[str, Any]) -> Values:
+    """The parsed values of those settings whose flags are on the command line."""
+    source_of = click.get_current_context().get_parameter_source
+    return {
+        setting.name: _parse(setting, given[setting.name])
+        for setting in settings
+        if source_of(setting.name) is ParameterSource.COMMANDLINE
+    }
 
 
 def flag(setting: Setting) -> str:
     return "--" + setting.name.replace("_", "-")
 
 
-def _paths() -> list[click.Parameter]:
-    # Paths are checked later, where the message can name the fix.
-    anything, file = click.Path(readable=False), click.Path(readable=False, path_type=Path)
+def _place(option: Option) -> tuple[int, int]:
+    within = _FIRST.index(option.name) if option.name in _FIRST else len(_FIRST)
+    return SECTIONS.index(option.section), within
+
+
+def _path_options() -> list[Option]:
+    file = click.Path(readable=False, path_type=Path)
     return [
-        click.Argument(["inputs"], nargs=-1, type=anything, metavar="INPUT..."),
-        click.Option(
+        Option(
             ["-o", "--output", "out"],
-            type=anything,
+            EVERYDAY,
+            type=_ANY_PATH,
             metavar="OUT",
             required=True,
-            help="The folder to write to; with one input, it may be an image's name.",
+            help="The folder to write to; with one input, it may be an image's name. Required.",
         ),
-        click.Option(
+        Option(
             ["-c", "--config"],
+            FILES,
             type=file,
             metavar="YAML",
             help="A config, or the run.yaml of an earlier run. Flags beat it.",
         ),
-        click.Option(["--csv"], type=file, help="Also write the table of results here."),
+        Option(["--csv"], FILES, type=file, help="Also write the table of results here."),
     ]
 
 
-def _option(setting: Setting) -> click.Option:
-    names = [*_SHORT_FLAGS.get(setting.name, []), flag(setting), setting.name]
+def setting_option(setting: Setting, section: str = "") -> Option:
+    section = section or setting.section
+    names = [flag(setting), *_OTHER_FLAGS.get(setting.name, []), setting.name]
     if not setting.takes:
-        names[-2] += f"/--no-{flag(setting)[2:]}"
-        return click.Option(names, help=setting.help)
-    return click.Option(
+        names[0] += f"/--no-{flag(setting)[2:]}"
+        return Option(names, section, help=setting.help)
+    return Option(
         names,
+        section,
         multiple=setting.per_run,
         metavar=setting.takes,
         help=setting.described(),

@@ -1,22 +1,25 @@
 """A job on the terminal: progress and messages on stderr, the summary on stdout."""
 
+import re
 import sys
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import click
 
 from minsurf_cli.batch.job import Job, build_job
+from minsurf_cli.batch.names import RESULTS
 from minsurf_cli.batch.plan.tasks import Plan
 from minsurf_cli.batch.runner import run_job
 from minsurf_cli.batch.task import Row
+from minsurf_cli.commands.progress import ProgressBar
 from minsurf_cli.commands.summary import Summary
 from minsurf_cli.files.text import printable
 from minsurf_cli.settings.config import Values
 
-_MOST_NOTES = 20
+# A note that every image gets must not crowd out a rarer one.
+_MOST_NOTES, _MOST_ALIKE = 20, 3
 
 
 def run_in_console(
@@ -33,7 +36,8 @@ def run_in_console(
         from minsurf_cli.report.html.page import check_page, write_report
 
         check_page(Path(out), job.options.overwrite)
-    console = _Console(job)
+    table = csv if job.file_name else csv or Path(out, RESULTS)
+    console = _Console(job, table)
     try:
         run_job(job, console)
     except KeyboardInterrupt:
@@ -44,7 +48,7 @@ def run_in_console(
     finally:
         console.close()
     if not job.options.quiet:
-        click.echo(console.summary.format(console.plan.skipped, out))
+        click.echo(console.summary.format(console.plan.skipped, out, table))
     if job.options.report:
         page = write_report(Path(out), job.options.overwrite)
         if not job.options.quiet:
@@ -57,14 +61,18 @@ def _warn(words: str) -> None:
 
 
 class _Console:
+    """The job's `Listener`."""
+
     plan: Plan
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, table: Path | None) -> None:
         self.summary = Summary(job.command)
+        self._table = table
         self._shows_bar = sys.stderr.isatty() and not job.options.quiet
-        self._bar: Any = None
+        self._bar: ProgressBar | None = None
         self._estimate = 0
-        self._said: Counter[str] = Counter()
+        self._shown: Counter[str] = Counter()  # notes, by their words without their figures
+        self._not_shown = 0
 
     def warn(self, words: str) -> None:
         self._say(f"Warning: {words}")
@@ -72,39 +80,42 @@ class _Console:
     def begin(self, plan: Plan) -> None:
         self.plan = plan
         if self._shows_bar:
-            from tqdm import tqdm
-
             self._estimate = plan.estimate()
-            self._bar = tqdm(total=self._estimate, unit="image", leave=False, dynamic_ncols=True)
+            self._bar = ProgressBar(self._estimate)
 
     def progress(self, position: int, share: float) -> None:
-        """The bar counts whole images."""
+        if self._bar:
+            self._bar.advance(position, share)
 
     def finished(self, position: int, row: Row, resumed: bool) -> None:
         self.summary.add(position, row, resumed)
         name = f"{row['image']} [{row['run']}]" if row["run"] else row["image"]
         if row["status"] == "failed":
             self._say(f"Failed: {name}: {row['message']}")
-        elif row.get("message") and not resumed:
-            kind = "Warning" if row.get("converged") is False else "Note"
-            self._said[kind] += 1
-            if self._said[kind] <= _MOST_NOTES:
-                self._say(f"{kind}: {name}: {row['message']}")
-        if self._bar is not None:
-            self._bar.total = self._estimate - self.plan.overestimate
-            self._bar.update()
+        elif row.get("message") and (not resumed or self._table is None):
+            self._note(name, row)
+        if self._bar:
+            self._bar.finish(position, resumed, self._estimate - self.plan.overestimate)
 
     def close(self) -> None:
-        if self._bar is not None:
+        if self._bar:
             self._bar.close()
         self._bar = None
-        for kind, count in self._said.items():
-            if count > _MOST_NOTES:
-                self._say(f"{kind}: {count - _MOST_NOTES} more are in the table's message column")
-        self._said.clear()
+        if self._not_shown:
+            self._say(f"Note: {self._not_shown} more are in the message column of {self._table}")
+        self._not_shown = 0
+
+    def _note(self, name: str, row: Row) -> None:
+        kind = re.sub(r"[\d.,]+", "", row["message"])
+        if self._shown[kind] >= _MOST_ALIKE or self._shown.total() >= _MOST_NOTES:
+            self._not_shown += 1
+            return
+        self._shown[kind] += 1
+        heading = "Warning" if row.get("converged") is False else "Note"
+        self._say(f"{heading}: {name}: {row['message']}")
 
     def _say(self, line: str) -> None:
-        if self._bar is None:
-            click.echo(printable(line), err=True)
+        if self._bar:
+            self._bar.write(printable(line))
         else:
-            self._bar.write(printable(line), file=sys.stderr)
+            click.echo(printable(line), err=True)

@@ -6,8 +6,8 @@ evaluate = batch_command(
     "evaluate",
     """Degrade clean images, restore them, and score the result.
 
-    Each INPUT is a file, a folder (searched recursively) or a quoted glob. --blur and --sigma say
-    what to do to the images. Every run sees the same noise.
+    Each INPUT is a file, a folder (searched recursively) or a quoted glob. --blur, --sigma,
+    --photons and --impulses say what to do to the images. Every run sees the same noise.
 
     \b
     Examples:

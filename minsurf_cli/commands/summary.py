@@ -2,14 +2,17 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 from minsurf_cli.batch.task import Row
 from minsurf_cli.files.text import printable
+from minsurf_cli.report.text_table import aligned
 
 _MOST_LINES = 20
 _NUMBERS = {
     "sigma": ".3g",
-    "lambda": ".3g",
+    "sigma_counts": ".4g",
+    "lambda": ".4g",
     "psnr_input": ".2f",
     "psnr": ".2f",
     "snr": ".2f",
@@ -21,22 +24,27 @@ _VERBS = {"restore": "restored", "evaluate": "evaluated", "degrade": "degraded"}
 
 
 class _Means:
+    """Of the rows of one run."""
+
     def __init__(self) -> None:
         self.first = float("inf")
+        self._last: Row = {}
         self._counts: Counter[str] = Counter()
         self._sums: defaultdict[str, float] = defaultdict(float)
 
     def add(self, position: int, row: Row) -> None:
-        self.first = min(self.first, position)
+        self.first, self._last = min(self.first, position), row
         self._counts["images"] += 1
         for column in _NUMBERS:
             if isinstance(row.get(column), int | float):
                 self._counts[column] += 1
                 self._sums[column] += row[column]
 
-    def row(self, run: str) -> Row:
+    def row(self) -> Row:
+        if self._counts["images"] == 1:
+            return self._last
         means = {column: total / self._counts[column] for column, total in self._sums.items()}
-        return {"image": f"mean of {self._counts['images']}", "run": run, **means}
+        return {"image": f"mean of {self._counts['images']}", "run": self._last["run"], **means}
 
 
 class Summary:
@@ -56,16 +64,17 @@ class Summary:
             return
         self._counts["resumed" if resumed else "done"] += 1
         self._counts["capped"] += row.get("converged") is False
+        self._counts["noted"] += bool(row.get("message"))
         self._runs[row["run"]].add(position, row)
         if len(self._rows) <= _MOST_LINES:
             self._rows[position] = row
 
-    def format(self, skipped: Mapping[str, int], out: str) -> str:
+    def format(self, skipped: Mapping[str, int], out: str, table: Path | None) -> str:
+        """`table` is the CSV that holds every row, if one was written."""
         if len(self._rows) <= _MOST_LINES:
             rows = [row for _, row in sorted(self._rows.items())]
         else:
-            runs = sorted(self._runs.items(), key=lambda item: item[1].first)
-            rows = [means.row(run) for run, means in runs]
+            rows = [run.row() for run in sorted(self._runs.values(), key=lambda run: run.first)]
         lines = _table(rows[:_MOST_LINES]) if rows else []
         if len(rows) > _MOST_LINES:
             lines.append(f"and {len(rows) - _MOST_LINES} more runs")
@@ -77,18 +86,27 @@ class Summary:
         }
         parts = [f"{self._counts['done']} {self._verb}"]
         parts += [f"{count} {what}" for what, count in counts.items() if count]
-        return "\n".join([*lines, f"{', '.join(parts)}. Output: {printable(out)}"])
+        lines.append(f"{', '.join(parts)}. Output: {printable(out)}")
+        if table:
+            noted = self._counts["noted"]
+            notes = f" ({noted} with a note: see its message column)" if noted else ""
+            lines.append(f"Table: {printable(str(table))}{notes}")
+        return "\n".join(lines)
 
 
 def _table(rows: Sequence[Row]) -> list[str]:
-    columns = []
-    for name in ("image", "run", *_NUMBERS):
-        cells = [_cell(name, row.get(name)) for row in rows]
-        if any(cells):
-            width = max(map(len, [name, *cells]))
-            pad = str.rjust if name in _NUMBERS else str.ljust
-            columns.append([pad(cell, width) for cell in (name, *cells)])
-    return ["  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
+    names = [
+        name
+        for name in ("image", "run", *_NUMBERS)
+        if any(_cell(name, row.get(name)) for row in rows)
+    ]
+    # In an 8-bit file, the noise in the file's own units is sigma again.
+    if "sigma_counts" in names and all(
+        _cell("sigma", row.get("sigma")) == _cell("sigma", row.get("sigma_counts")) for row in rows
+    ):
+        names.remove("sigma_counts")
+    cells = [[_cell(name, row.get(name)) for name in names] for row in rows]
+    return aligned([names, *cells], [i for i, name in enumerate(names) if name in _NUMBERS])
 
 
 def _cell(column: str, value: object) -> str:

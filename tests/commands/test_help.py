@@ -83,3 +83,16 @@ def test_a_plain_run_shows_a_bar_and_loads_no_heavy_module(tmp_path):
     os.close(screen)
     assert "numpy" in done.stdout.split()
     assert not {"scipy", "yaml", "tifffile", "distributed", "skimage"} & set(done.stdout.split())
+
+
+def test_help_opens_with_a_few_everyday_options():
+    text = COMMANDS["restore"].get_help(click.Context(COMMANDS["restore"]))
+    everyday = text.split("\nEveryday:\n")[1].split("\n\n")[0]
+    flags = re.findall(r"^  (?:-\w, )?(--[\w-]+)", everyday, re.MULTILINE)
+    assert flags[:4] == ["--output", "--best", "--strength", "--blur"] and len(flags) < 9
+    assert text.index("  --blur") < text.index("  --alpha")
+
+
+def test_colour_is_color():
+    context = COMMANDS["restore"].make_context("restore", ["a", "-o", "b", "--colour", "coupled"])
+    assert context.params["color"] == ("coupled",)

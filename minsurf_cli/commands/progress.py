@@ -1,0 +1,64 @@
+"""The progress bar. It counts the finished share of each running image, so it moves within one."""
+
+import sys
+from time import monotonic
+
+_LEAST_SECONDS = 1.0  # before that, the time left would be a wild guess
+
+
+class ProgressBar:
+    def __init__(self, total: int) -> None:
+        from tqdm import tqdm
+
+        self._total, self._finished, self._resumed = total, 0, 0
+        self._shares: dict[int, float] = {}
+        self._start = monotonic()
+        self._bar = tqdm(
+            total=1.0,
+            desc=self._words(),
+            bar_format="{percentage:3.0f}%|{bar}| {desc}",
+            leave=False,
+            dynamic_ncols=True,
+            miniters=0,  # so that the clock runs while the share stands still
+        )
+
+    def advance(self, position: int, share: float) -> None:
+        self._shares[position] = min(max(share, self._shares.get(position, 0.0)), 1.0)
+        self._draw()
+
+    def finish(self, position: int, resumed: bool, total: int) -> None:
+        """`total` is the newest estimate of the number of images."""
+        self._shares.pop(position, None)
+        self._finished += 1
+        self._resumed += resumed
+        self._total = max(total, self._finished)
+        self._draw()
+
+    def write(self, line: str) -> None:
+        self._bar.write(line, file=sys.stderr)
+
+    def close(self) -> None:
+        self._bar.close()
+
+    @property
+    def _done(self) -> float:
+        return self._finished + sum(self._shares.values())
+
+    def _draw(self) -> None:
+        self._bar.set_description_str(self._words(), refresh=False)
+        self._bar.n = min(self._done / max(self._total, 1), 1.0)
+        self._bar.update(0)
+
+    def _words(self) -> str:
+        seconds = monotonic() - self._start
+        words = f"{self._finished}/{self._total} images, {_clock(seconds)} gone"
+        worked = self._done - self._resumed  # a resumed image took no time
+        if worked <= 0 or seconds < _LEAST_SECONDS:
+            return words
+        return f"{words}, about {_clock(seconds * max(self._total - self._done, 0) / worked)} left"
+
+
+def _clock(seconds: float) -> str:
+    minutes, seconds = divmod(round(seconds), 60)
+    hours, minutes = divmod(minutes, 60)
+    return f"{hours}:{minutes:02}:{seconds:02}" if hours else f"{minutes:02}:{seconds:02}"

@@ -1,0 +1,74 @@
+"""What a job says on the terminal."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+from PIL import Image
+
+from minsurf_cli.commands import progress
+from minsurf_cli.commands.group import cli
+from minsurf_cli.commands.summary import Summary
+
+
+def row(image="a.png", run="", **cells):
+    return {"image": image, "run": run, "status": "ok", "psnr": 30.0, **cells}
+
+
+def summary_of(rows, table=None):
+    summary = Summary("evaluate")
+    for position, each in enumerate(rows):
+        summary.add(position, each, resumed=False)
+    return summary.format({}, "out", table).splitlines()
+
+
+def test_a_long_sweep_of_one_image_names_it():
+    lines = summary_of([row(run=f"seed={n}") for n in range(25)])
+    assert lines[1].split() == ["a.png", "seed=0", "30.00"]
+
+
+def test_one_long_name_pads_no_other_row():
+    long = "x" * 200 + ".png"
+    lines = summary_of([row(), row(long), row("猫猫.png")])
+    assert lines[:5] == [
+        "image      psnr",
+        "a.png     30.00",
+        long,
+        " " * 10 + "30.00",
+        "猫猫.png  30.00",
+    ]
+
+
+def test_the_summary_points_to_the_table_and_counts_its_notes():
+    lines = summary_of([row(), row("b.png", message="look")], Path("results.csv"))
+    assert lines[-1] == "Table: results.csv (1 with a note: see its message column)"
+
+
+def test_notes_reach_the_terminal_and_repeats_are_counted(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("in").mkdir()
+    for n in range(5):
+        Image.fromarray(np.eye(9, dtype="u1") * 200).save(f"in/{n}.png")
+    flags = ["--lambda", "0.01", "--max-iter", "1", "--quiet"]
+    lone = CliRunner().invoke(cli, ["restore", "in/0.png", "-o", "a.png", *flags])
+    assert "without converging" in lone.stderr
+    many = CliRunner().invoke(cli, ["restore", "in", "-o", "out", *flags])
+    assert many.stderr.count("without converging") == 3
+    assert f"2 more are in the message column of {Path('out/results.csv')}" in many.stderr
+
+
+@pytest.mark.parametrize(("total", "resumed", "shown"), [(1, 0, "25%"), (10, 9, "92%")])
+def test_the_bar_moves_inside_an_image_and_gives_a_time_left(
+    total, resumed, shown, monkeypatch, capsys
+):
+    monkeypatch.setattr(progress, "monotonic", lambda: 0.0)
+    bar = progress.ProgressBar(total)
+    for position in range(resumed):
+        bar.finish(position, True, total)
+    monkeypatch.setattr(progress, "monotonic", lambda: 20.0)
+    bar.advance(resumed, 0.25)
+    bar.write("redraw")
+    bar.close()
+    assert re.search(rf"{shown}.*00:20 gone, about 01:00 left", capsys.readouterr().err)

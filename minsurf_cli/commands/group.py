@@ -8,7 +8,7 @@ import click
 from minsurf_cli import __version__
 from minsurf_cli.errors import MinsurfError, SettingError
 
-_COMMANDS = ("restore", "evaluate", "degrade", "check", "report", "psf")
+_COMMANDS = ("restore", "preview", "psf", "evaluate", "degrade", "check", "report")
 
 
 class _Commands(click.Group):
@@ -33,13 +33,14 @@ class _Commands(click.Group):
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="minsurf")
 def cli() -> None:
-    """Restore noisy, blurred images with the minimal-surface model.
+    """Remove noise and blur from images, one at a time or by the folder.
 
     \b
     Examples:
       minsurf restore photos/ -o clean/
-      minsurf evaluate originals/ -o trial/ --sigma 20 --report
-      minsurf check trial/results.csv --baseline baseline.csv
+      minsurf restore photo.jpg -o clean.png --best
+      minsurf preview photo.jpg -o sheet.png
+      minsurf restore --help
 
     \b
     Shell completion (also zsh_source and fish_source):

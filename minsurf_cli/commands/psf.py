@@ -44,20 +44,26 @@ def psf(beads: Path, out: Path, channel: int | None, spacing: str | None, overwr
     BEADS shows one or many beads, or stars, that are too small to resolve. Clumps and saturated
     ones are dropped. The rest are freed of their background, centred and averaged.
     """
+    from minsurf_cli.commands.lone_file import check_lone_file, lone_file
     from minsurf_cli.estimate.beads import average_beads
-    from minsurf_cli.files.images import read_image
+    from minsurf_cli.files.images import read_image, write_tiff
     from minsurf_cli.pipeline.blur import spacing_of
     from minsurf_cli.settings.schema import SETTINGS, JobSettings, RunSettings
 
     settings = RunSettings(spacing=SETTINGS["spacing"].parse(spacing))
-    _check_output(out, beads, overwrite)
+    if out.suffix.lower() not in (".tif", ".tiff"):
+        raise SettingError(
+            f"a PSF is saved as a TIFF, which keeps its spacing: name {out.stem}.tif"
+        )
+    check_lone_file(out, "PSF", [beads], overwrite)
     planes = read_image(beads, JobSettings.max_pixels).planes
     try:
         found = average_beads(_images(planes, channel), planes[0].full_scale)
     except InputError as error:
         raise InputError(f"cannot measure a PSF from {beads}: {error}") from None
     steps = spacing_of(settings, planes[0].spacing)
-    _save(out, found.psf, steps)
+    with lone_file(out, "PSF") as staged:
+        write_tiff(staged, found.psf, steps[-found.psf.ndim :])
     click.echo(_summary(found, steps))
     click.echo(f"Wrote {click.format_filename(out)}. Give it to restore as --blur.")
 
@@ -78,38 +84,6 @@ def _images(planes: list["Plane"], channel: int | None) -> list["Array"]:
             stacks[plane.volume].append(plane.pixels[:, :][..., sample])
     images = (np.array(stack if len(stack) > 1 else stack[0]) for stack in stacks.values())
     return [np.nan_to_num(x, nan=np.nanmedian(x)) if x.dtype.kind == "f" else x for x in images]
-
-
-def _check_output(out: Path, beads: Path, overwrite: bool) -> None:
-    from minsurf_cli.batch.fingerprint import digest
-    from minsurf_cli.system.filesystem import same_file
-    from minsurf_cli.system.ownership import read_marks
-
-    if out.suffix.lower() not in (".tif", ".tiff"):
-        raise SettingError(
-            f"a PSF is saved as a TIFF, which keeps its spacing: name {out.stem}.tif"
-        )
-    if same_file(out, beads):
-        raise SettingError(f"{out} is the input, which is never overwritten: choose another name")
-    if out.exists() and not overwrite and digest(out) not in read_marks(out):
-        raise SettingError(
-            f"{out} exists and minsurf did not write it: move it, or pass --overwrite"
-        )
-
-
-def _save(out: Path, kernel: "Array", spacing: "Spacing") -> None:
-    from minsurf_cli.batch.fingerprint import digest
-    from minsurf_cli.files.atomic import atomic_path
-    from minsurf_cli.files.images import write_tiff
-    from minsurf_cli.system.ownership import write_mark
-
-    try:
-        out.parent.mkdir(parents=True, exist_ok=True)
-        with atomic_path(out) as staged:
-            write_tiff(staged, kernel, spacing[-kernel.ndim :])
-            write_mark(staged, out, digest(staged))
-    except OSError as error:
-        raise InputError(f"cannot write {out}: {error.strerror}") from None
 
 
 def _summary(found: "BeadPsf", spacing: "Spacing") -> str:

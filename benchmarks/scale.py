@@ -1,6 +1,6 @@
 """Huge images and huge folders: the whole process's time and peak memory.
 
-    python -m benchmarks.scale [--megapixels 100] [--images 1000] [--scratch FOLDER]
+    python -m benchmarks.scale [--megapixels 100] [--images 1000] [--only PART] [--scratch FOLDER]
 
 It needs a Unix system, and about 0.5 GB of disk. The exit status is 1 if a target is missed.
 """
@@ -107,12 +107,18 @@ def main() -> None:
     parser.add_argument("--megapixels", type=float, default=100, help="of the huge image")
     parser.add_argument("--images", type=int, default=1000, help="in the smaller folder")
     parser.add_argument("--scratch", type=Path, help="a folder on a real disk")
+    parser.add_argument("--only", choices=["image", "folder", "throughput"], help="one part")
     options = parser.parse_args()
     print("| Work | Seconds | Peak RSS, MB | Outcome |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory(dir=options.scratch) as folder:
         scratch = Path(folder)
-        met = huge_image(scratch, options.megapixels) & huge_folder(scratch, options.images)
-        throughput(scratch, max(1, options.images // 25))
+        met = True
+        if options.only in (None, "image"):
+            met &= huge_image(scratch, options.megapixels)
+        if options.only in (None, "folder"):
+            met &= huge_folder(scratch, options.images)
+        if options.only in (None, "throughput"):
+            throughput(scratch, max(1, options.images // 25))
     sys.exit(0 if met else 1)
 
 

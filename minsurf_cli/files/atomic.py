@@ -55,13 +55,22 @@ def remove(path: Path) -> None:
 
 def write_through(path: Path, content: bytes) -> None:
     """Write a file that the user named. A link, a pipe or a device is written to, not replaced."""
-    if path.exists() and not path.is_file():
-        path.write_bytes(content)
+    if path.exists() and (not path.is_file() or _is_redirected_to(path)):
+        with open(path, "ab") as stream:
+            stream.write(content)
         return
     target = Path(os.path.realpath(path))
     target.parent.mkdir(parents=True, exist_ok=True)
     with atomic_path(target) as temporary:
         temporary.write_bytes(content)
+
+
+def _is_redirected_to(path: Path) -> bool:
+    """Whether stdout or stderr goes to this file, as it may where `path` is /dev/stdout."""
+    with suppress(OSError):
+        status = path.stat()
+        return bool(status.st_ino) and any(os.path.samestat(status, os.fstat(n)) for n in (1, 2))
+    return False
 
 
 def _hidden_beside(final: Path) -> Path:

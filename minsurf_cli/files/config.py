@@ -108,6 +108,8 @@ def _values(entries: dict[str, Node], folder: Path) -> Values:
         if name not in entries:
             continue
         nodes = _items(entries, name)
+        if name == "spacing":
+            nodes = _voxel_sizes(nodes)
         if name == "spacing" and all(re.fullmatch(r"[\d.eE+-]+", str(n.value)) for n in nodes):
             values[name] = [
                 _parse(setting, Node(",".join(map(_text, nodes)), nodes[0].line), folder)
@@ -120,6 +122,17 @@ def _values(entries: dict[str, Node], folder: Path) -> Values:
                 raise LineError(node.line, f"a comma split a number in {name}: use a decimal point")
         values[name] = [_parse(setting, node, folder) for node in nodes]
     return values
+
+
+def _voxel_sizes(nodes: list[Node]) -> list[Node]:
+    """`[0.3, 0.1, 0.1]` is one voxel size, not a sweep of three. A list of lists is a sweep."""
+
+    def joined(parts: list[Node]) -> Node:
+        return Node(",".join(map(_text, parts)), parts[0].line)
+
+    if all(isinstance(node.value, str) and re.fullmatch(r"[\d.e-]+", node.value) for node in nodes):
+        return [joined(nodes)]
+    return [joined(n.value) if n.value and isinstance(n.value, list) else n for n in nodes]
 
 
 def _parse(setting: Setting, node: Node, folder: Path) -> Any:

@@ -14,6 +14,8 @@ def test_one_image_run_again_keeps_the_rows_of_the_others(bench):
     bench.restore("in -o out --history --report")
     before = bench.rows()
     os.remove("out/03.png")
+    table = Path("out/results.csv")
+    table.write_text(table.read_text() + table.read_text().splitlines(True)[1])  # as after a kill
     errors = bench.restore("in/01.png -o out --lambda 0.3 --history").stderr
     assert "keeps 2 earlier rows" in errors
     assert "report.html is out of date" in errors

@@ -1,3 +1,6 @@
+import os
+from pathlib import Path
+
 import pytest
 
 from minsurf_cli.files.atomic import atomic_path, is_temporary, write_through
@@ -36,3 +39,10 @@ def test_a_link_is_written_through(tmp_path):
     for content in (b"first", b"second"):
         write_through(link, content)
         assert link.is_symlink() and target.read_bytes() == content
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/stdout"), reason="it needs /dev/stdout")
+def test_a_file_behind_stdout_is_added_to(capfd):
+    os.write(1, b"before\n")
+    write_through(Path("/dev/stdout"), b"after\n")
+    assert capfd.readouterr().out == "before\nafter\n"

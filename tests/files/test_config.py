@@ -181,3 +181,16 @@ def test_any_file_is_read_or_refused_by_name(read, text):
         assert set(read(text).values) <= set(SETTINGS)
     except SettingError as error:
         assert "job.yaml" in str(error)
+
+
+@pytest.mark.parametrize(
+    ("text", "sizes"),
+    [
+        ("0.3,0.1,0.1", [(0.3, 0.1, 0.1)]),
+        ("[0.3, 0.1, 0.1]", [(0.3, 0.1, 0.1)]),
+        ("[[0.3, 0.1, 0.1], [2, 1]]", [(0.3, 0.1, 0.1), (None, 2, 1)]),
+        ('["0.3,0.1,0.1", "2,1"]', [(0.3, 0.1, 0.1), (None, 2, 1)]),
+    ],
+)
+def test_a_list_of_lengths_is_one_spacing(read, text, sizes):
+    assert read(f"spacing: {text}").values == {"spacing": sizes}

@@ -46,7 +46,7 @@ class Destination:
         path = self.folder / name
         if not os.path.lexists(path):
             return
-        if path.exists() and not (path.is_file() or _holds_only_a_dataset(path)):
+        if path.exists() and not (path.is_file() or _is_dataset_alone(path) or self.owns(name)):
             raise InputError(f"{path} is not a plain file: move it, or choose another output")
         if any(map(self._inputs.include, chain([path], path.rglob("*") if path.is_dir() else ()))):
             raise InputError(
@@ -157,7 +157,7 @@ def _locked(state: Path, out: Path, warn: Warn) -> Iterator[None]:
         os.close(descriptor)
 
 
-def _holds_only_a_dataset(folder: Path) -> bool:
+def _is_dataset_alone(folder: Path) -> bool:
     """Whether replacing a folder loses nothing but an image. Not even --overwrite removes more."""
     if not (folder.is_dir() and is_dataset(folder)):
         return False

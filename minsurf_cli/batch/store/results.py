@@ -54,14 +54,16 @@ class Table:
 
         A row is kept while its input and its output exist, and this command wrote it.
         """
-        count = 0
+        count, places = 0, DiskMap()
         with suppress(InputError):  # there is no table, or it is a stranger's
             for row in read_table(self._path, ("image", "output")) if self._path else ():
                 entry = None if images.path_of(row["image"]) else self._standing(row)
                 if entry and not images.has_file(Path(entry["sources"]["image"]["path"])):
                     texts = self._texts(entry["row"], entry.get("history"))
-                    self._earlier[f"{row['image']}\0{count:012}"] = *texts, entry["path"]
-                    count += 1
+                    key = f"{row['image']}\0{entry['row']['run']}"
+                    if key not in places:  # a killed job may have left a row twice
+                        places[key], count = f"{row['image']}\0{count:012}", count + 1
+                    self._earlier[places.get(key)] = *texts, entry["path"]
         return count
 
     def start(self) -> None:

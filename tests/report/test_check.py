@@ -255,8 +255,9 @@ def test_an_image_with_no_suffix_is_still_missed(check):
 
 
 def test_a_killed_run_cannot_become_the_baseline(minsurf, killed_run, tmp_path):
-    outcome = minsurf("check", killed_run, "--baseline", tmp_path / "base.csv", "--update")
-    assert outcome.exit_code == 2 and "--resume" in outcome.stderr
+    for run in killed_run, Path(__file__).parents[1] / "batch" / "release-0.1.0" / "killed":
+        outcome = minsurf("check", run, "--baseline", tmp_path / "base.csv", "--update")
+        assert outcome.exit_code == 2 and "--resume" in outcome.stderr
     assert not (tmp_path / "base.csv").exists()
 
 

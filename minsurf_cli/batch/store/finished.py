@@ -26,6 +26,9 @@ from minsurf_cli.resources import Resources
 from minsurf_cli.settings.channels import each
 from minsurf_cli.settings.schema import SETTINGS, RunSettings
 
+# Version 0.1.0 set no `growing` mark. Its unfinished table is on record as the header alone.
+_BARE_TABLE = "c98852ed1b518d6c9fb59695ea521597d9d68dd45a24ac77d34e22c5802f8ca7"
+
 
 @dataclass(frozen=True)
 class Pictures:
@@ -48,7 +51,8 @@ class FinishedRun:
     @property
     def is_unfinished(self) -> bool:
         """Whether the last job in the folder was broken off, or is still running."""
-        return any(entry.get("growing") for entry in self._ledger.entries(RESULTS)[:1])
+        newest = self._ledger.entries(RESULTS)[:1]
+        return any(entry.get("growing") or entry["sha256"] == _BARE_TABLE for entry in newest)
 
     def pictures(self, row: Mapping[str, str], allocate: Allocator = in_memory) -> Pictures:
         """`before` is made again from the input. Raises InputError if a file is not as it was."""

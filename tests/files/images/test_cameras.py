@@ -119,6 +119,15 @@ def test_heic_is_upright_at_its_depth_with_its_exif(tmp_path, rewrite, pypng, ho
     holds_limits(source)
 
 
+def test_a_picture_whose_end_is_zeros_is_refused(tmp_path, noise, pixels_of):
+    avif = bytes(imagecodecs.avif_encode(noise(32, 32, 3), speed=10))
+    heic = Path(__file__).with_name("ramp.heic").read_bytes()
+    for name, data in {"a.avif": avif, "a.heic": heic}.items():
+        (tmp_path / name).write_bytes(data[:-400] + bytes(400))
+        with pytest.raises(InputError, match="cut short"):
+            pixels_of(tmp_path / name)
+
+
 def test_an_animation_is_refused(tmp_path, noise, pixels_of):
     frames = noise(2, 8, 8, 3)
     (tmp_path / "a.jxl").write_bytes(imagecodecs.jpegxl_encode(frames, effort=1))
@@ -131,14 +140,15 @@ def test_an_animation_is_refused(tmp_path, noise, pixels_of):
 @pytest.mark.parametrize("dtype", [None, "float32"])
 def test_exr_restores_colour_and_copies_the_rest(tmp_path, rewrite, noise, holds_limits, dtype):
     names = ["R", "G", "B", "A", "Z", "glow.R", "glow.G", "glow.B"]
-    channels = dict(zip(names, noise(8, 40, 48, dtype="f2", top=50), strict=True))
+    names += (matte := [f"CryptoObject00.{letter}" for letter in "RGB"])
+    channels = dict(zip(names, noise(11, 40, 48, dtype="f2", top=50), strict=True))
     window = np.array([3, 5], "i4"), np.array([50, 44], "i4")
     header = {"compression": OpenEXR.PIZ_COMPRESSION, "owner": "us", "dataWindow": window}
     OpenEXR.File(header, dict(channels)).write(str(source := tmp_path / "a.exr"))
     output = rewrite(source, dtype=dtype, change=lambda plane: plane * 2)
     result = OpenEXR.File(str(output), separate_channels=True)
     for name, before in channels.items():
-        expected = before if name in "AZ" else (before * 2).astype(dtype or "f2")
+        expected = before if name in ("A", "Z", *matte) else (before * 2).astype(dtype or "f2")
         assert_array_equal(result.channels()[name].pixels, expected, strict=True)
     assert result.header()["owner"] == "us"
     assert_array_equal(result.header()["dataWindow"], window)

@@ -170,6 +170,22 @@ def test_limits_and_damage(tmp_path, noise, holds_limits, encode):
     holds_limits(source, cuts=(0.03, 0.3, 0.6, 0.95))
 
 
+def test_the_damaged_file_of_a_series_is_named(tmp_path, noise):
+    first, second = (save(tmp_path / name, noise(40, 48)) for name in ("IM1", "IM2"))
+    second.write_bytes(first.read_bytes()[:-100])
+    with pytest.raises(InputError, match="its file IM2"):
+        read_image(tmp_path, 9999)
+
+
+def test_an_old_file_with_no_preamble_is_read(tmp_path, rewrite, noise):
+    made = pydicom.dcmread(save(tmp_path / "a.dcm", values := noise(9, 7, dtype="u2")))
+    pydicom.dcmwrite(
+        tmp_path / "a.dcm", item(**{e.keyword: e.value for e in made}), implicit_vr=True
+    )
+    assert b"DICM" not in (tmp_path / "a.dcm").read_bytes()
+    assert_array_equal(pydicom.dcmread(rewrite(tmp_path / "a.dcm")).pixel_array, values)
+
+
 def test_a_report_says_that_it_is_no_picture(tmp_path):
     made = item(SOPClassUID=uid.BasicTextSRStorage, SOPInstanceUID="1.2.3")
     made.save_as(tmp_path / "a.dcm", implicit_vr=True, enforce_file_format=True)

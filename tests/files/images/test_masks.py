@@ -17,7 +17,14 @@ def picture(*channels, **options):
     return lambda path: Image.fromarray(np.dstack(channels).squeeze()).save(path, **options)
 
 
+def inverting_palette(path):
+    made = Image.fromarray(WHITE)
+    made.putpalette(np.repeat(range(255, -1, -1), 3).tolist())
+    made.save(path)
+
+
 SAVERS = {
+    "inverting_lut.png": inverting_palette,
     "plain.png": picture(WHITE),
     "ones.png": picture(STROKES.astype("uint8")),
     "boolean.tif": lambda path: tifffile.imwrite(path, STROKES),

@@ -148,7 +148,7 @@ def test_each_file_of_an_ome_set_gives_its_own_planes(tmp_path, rewrite, noise, 
         tifffile.imwrite(tmp_path / f"t{t}.ome.tif", values[t], description=xml, metadata=None)
     for source in list(tmp_path.glob("*.tif")):
         assert groups_of(source) == [0, 1]
-        rewrite(source).rename(tmp_path / "out" / source.name)
+        rewrite(source, to=tmp_path / "out" / source.name)
     assert series_of(tmp_path / "out" / "t0.ome.tif") == [("ome", "TCYX", values.tolist())]
 
 

@@ -11,7 +11,7 @@ from PIL.AvifImagePlugin import AvifImageFile
 from minsurf_cli.arrays import Array
 from minsurf_cli.files.images.dataset import Dataset
 from minsurf_cli.files.images.metadata import exif
-from minsurf_cli.files.images.metadata.boxes import boxes, cicp
+from minsurf_cli.files.images.metadata.boxes import boxes, check_media, cicp
 from minsurf_cli.files.images.source import Source, picture, refuse_animation
 
 _HIGH_DEPTH, _TWELVE_BITS, _MONOCHROME = 0x40, 0x20, 0x10  # flags of the AV1 configuration
@@ -23,6 +23,7 @@ def scan(source: Source) -> Dataset:
     source.limit.add(header.height, header.width)
     if header.is_animated:
         raise refuse_animation("AVIF")
+    check_media(data, header.info.get("exif") or b"")
     properties = list(_properties(data))
     flags = next(body[2] for kind, body in properties if kind == b"av1C")
     bits = 12 if flags & _TWELVE_BITS else 10 if flags & _HIGH_DEPTH else 8

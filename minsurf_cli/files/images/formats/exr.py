@@ -1,5 +1,6 @@
 """OpenEXR. Each layer's colour is restored; alpha, depth and other data channels are copied."""
 
+import re
 from collections.abc import Iterator
 from functools import cache, partial
 from io import BytesIO
@@ -16,6 +17,10 @@ from minsurf_cli.spans import strips
 
 _FLAT = (OpenEXR.scanlineimage, OpenEXR.tiledimage)
 _LOSSLESS = ("NO", "RLE", "ZIPS", "ZIP", "PIZ")
+# The layers in which a renderer puts data, though it names their channels as colours.
+_DATA_LAYER = re.compile(
+    r"crypto|normal|vector|motion|velocity|depth|position|index|\b(uv|id|[npz])\b", re.IGNORECASE
+)
 _OF_THE_OLD_FILE = ("channels", "chunkCount", "tiles", "preview", "dwaCompressionLevel")
 
 
@@ -62,8 +67,10 @@ def write(file: BinaryIO, dataset: Dataset, origin: Origin) -> None:
         number, names = plane.metadata.native
         restored = np.concatenate(list(plane.bands()))
         for index, name in enumerate(names):
-            dtype = pixels[number][name].dtype if not origin.dtype else plane.dtype
-            pixels[number][name] = np.ascontiguousarray(quantise(restored[..., index], dtype))
+            dtype = pixels[number][name].dtype
+            if dtype.kind == "f":  # integers are identifiers
+                samples = quantise(restored[..., index], plane.dtype if origin.dtype else dtype)
+                pixels[number][name] = np.ascontiguousarray(samples)
     new = [_part(*each) for each in zip(parts, pixels, strict=True)]
     # Through memory, since the library does not report a failed write to a stream.
     packed = BytesIO()
@@ -87,7 +94,7 @@ def _layers(names: list[str]) -> list[tuple[list[str], list[str]]]:
     """The channels of each picture, and its alpha. With no RGB or Y, each channel is a picture."""
     found = []
     for layer in sorted({name[: name.rfind(".") + 1] for name in names}):
-        for letters in ("RGB", "Y"):
+        for letters in () if _DATA_LAYER.search(layer) else ("RGB", "Y"):
             colours = [layer + letter for letter in letters]
             # X, Y and Z together are a direction or a position.
             if set(colours) <= set(names) and (letters == "RGB" or layer + "X" not in names):

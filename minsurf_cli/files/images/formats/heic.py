@@ -7,7 +7,7 @@ from minsurf_cli.arrays import Array
 from minsurf_cli.files.images.colour import unpremultiplied
 from minsurf_cli.files.images.dataset import Dataset
 from minsurf_cli.files.images.metadata import exif
-from minsurf_cli.files.images.metadata.boxes import boxes, cicp
+from minsurf_cli.files.images.metadata.boxes import boxes, check_media, cicp
 from minsurf_cli.files.images.metadata.orientation import turned
 from minsurf_cli.files.images.source import Source, picture
 
@@ -18,6 +18,7 @@ def scan(source: Source) -> Dataset:
     heif = pi_heif.open_heif(data, convert_hdr_to_8bit=False, hdr_to_16bit=False)
     (width, height), info = heif.size, heif.info
     source.limit.add(height, width)
+    check_media(data, info.get("exif") or b"")
     samples = (3 if heif.mode.startswith("RGB") else 1) + heif.has_alpha
     bits, profile, codes = info["bit_depth"], info.get("icc_profile"), info.get("nclx_profile")
     metadata = exif.described(

@@ -40,6 +40,7 @@ MOST_BYTES_AT_ONCE = 16 << 20
 _HEADER = struct.Struct(">IIBBBBB")
 _PALETTE, _COLOUR, _ALPHA = 1, 2, 4  # the bits of a colour type
 _BLACK_AND_WHITE = [0, 0, 0, 255, 255, 255]
+_INVERTING_TABLE = bytes(range(255, -1, -1))  # as ImageJ saves a mask
 _UP_FILTER = 2
 
 
@@ -75,6 +76,7 @@ def scan(source: Source) -> Dataset:
         dtype=np.dtype(np.uint16 if depth == 16 else np.uint8),
         bands=bands,
         metadata=read_metadata(chunks, samples_kept, notes),
+        min_is_white=grey_palette and palette[::3] == _INVERTING_TABLE,
         bilevel=depth == 1
         and not alpha
         and (not colour_type or (sorted(palette) == _BLACK_AND_WHITE and greys)),

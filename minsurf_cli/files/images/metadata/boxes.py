@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from minsurf_cli.files.images.source import TRUNCATED, Unusable
 
+_MOST_ZEROS = 64
 _UNSPECIFIED = 2
 _SRGB_PRIMARIES, _SRGB_TRANSFER = 1, 13
 _VIDEO_TRANSFERS = (1, 6, 14, 15)  # in a still picture, viewers take these as sRGB's
@@ -24,6 +25,17 @@ def boxes(data: bytes | memoryview) -> Iterator[tuple[bytes, memoryview]]:
             return  # a phone may put its own data after the last box
         yield kind, data[start : position + size]
         position += size
+
+
+def check_media(data: bytes, exif: bytes) -> None:
+    """Refuse a HEIC or AVIF whose end was never written: its codec would make up the rest.
+
+    A coded picture has no long run of zeros. EXIF may, and may be stored after the picture.
+    """
+    allowed = _MOST_ZEROS + len(exif) - len(exif.rstrip(b"\0"))
+    media = dict(boxes(data)).get(b"mdat")
+    if media is not None and media[-allowed:] == bytes(allowed):
+        raise Unusable(TRUNCATED)
 
 
 def cicp(primaries: int, transfer: int) -> bytes:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import imagecodecs
 import numpy as np
@@ -52,9 +52,14 @@ def sample_range(scale: ValueScale) -> tuple[int, int]:
     return least, least + 2**scale.bits - 1
 
 
-def read_header(path: Path) -> Any:
-    """Every element before the pixels."""
-    return pydicom.dcmread(path, stop_before_pixels=True, force=True)
+def read_header(file: Path | BinaryIO, with_pixels: bool = False) -> Any:
+    """Every element before the pixels. An old file may not say how it is encoded."""
+    header = pydicom.dcmread(file, stop_before_pixels=not with_pixels, force=True)
+    if "TransferSyntaxUID" not in header.file_meta:
+        implicit, little_endian = header.original_encoding
+        explicit = uid.ExplicitVRLittleEndian if little_endian else uid.ExplicitVRBigEndian
+        header.file_meta.TransferSyntaxUID = uid.ImplicitVRLittleEndian if implicit else explicit
+    return header
 
 
 def frames_of(path: Path, header: Any, count: int) -> Iterator[Frame]:
@@ -94,7 +99,7 @@ def frames_of(path: Path, header: Any, count: int) -> Iterator[Frame]:
 
 def frame_bands(frame: Frame) -> Iterator[Array]:
     with open(frame.path, "rb") as file:
-        header = pydicom.dcmread(file, stop_before_pixels=True, force=True)
+        header = read_header(file)
         syntax = header.file_meta.TransferSyntaxUID
         colours = header.PhotometricInterpretation
         if syntax in _DECODERS and colours in (
@@ -109,9 +114,9 @@ def frame_bands(frame: Frame) -> Iterator[Array]:
             samples = _in_range(getattr(imagecodecs, _DECODERS[syntax])(data), frame.scale)
         else:
             file.seek(0)
-            whole = syntax == uid.DeflatedExplicitVRLittleEndian
+            whole = syntax.is_deflated or not header.preamble
             samples = pixels.pixel_array(
-                pydicom.dcmread(file) if whole else file, index=frame.number
+                read_header(file, with_pixels=True) if whole else file, index=frame.number
             )
     if colours == "PALETTE COLOR":
         shown = pixels.apply_color_lut(samples, header)[..., :3]

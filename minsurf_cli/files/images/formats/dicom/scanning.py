@@ -4,12 +4,14 @@ import logging
 import warnings
 from collections import Counter
 from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 from functools import lru_cache, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-import pydicom
 
+from minsurf_cli.arrays import Array
 from minsurf_cli.files.images.dataset import Dataset, Metadata, Series, StoredPlane
 from minsurf_cli.files.images.detect import dicom_files
 from minsurf_cli.files.images.formats.dicom.frames import (
@@ -41,9 +43,7 @@ def _is_one_series(stamps: tuple[tuple[Path, int], ...]) -> bool:
     series = set()
     for path, _ in stamps:
         try:
-            header = pydicom.dcmread(
-                path, stop_before_pixels=True, specific_tags=["SeriesInstanceUID", "Rows"]
-            )
+            header = read_header(path)
             series.add(header.SeriesInstanceUID if "Rows" in header else None)
         except Exception:  # a damaged file fails by itself, and says so
             return False
@@ -54,38 +54,61 @@ def _is_one_series(stamps: tuple[tuple[Path, int], ...]) -> bool:
 
 def scan(source: Source) -> Dataset:
     stacks: dict[Hashable, list[Frame]] = {}
-    lossy, notes = False, set()
+    lossy = palette = False
     for path in dicom_files(source.path) if source.path.is_dir() else [source.path]:
-        header = read_header(path)
-        if "TransferSyntaxUID" not in header.file_meta or "SOPInstanceUID" not in header:
-            raise Unusable("it lacks the header of a DICOM file, or is cut short: export it again")
-        if "BitsAllocated" not in header:
-            raise Unusable("it holds no picture: it is a report or a plan, or is cut short")
-        count = frame_count(header)
-        source.limit.add(header.Rows, header.Columns, 1, count)
-        syntax, pixels = header.file_meta.TransferSyntaxUID, header.Rows * header.Columns * count
-        if not (syntax.is_compressed or syntax.is_deflated) and pixels > path.stat().st_size:
-            raise Unusable(TRUNCATED)
+        with _naming(path, source):
+            header = read_header(path)
+            frames = _frames(source, path, header)
         lossy |= header.get("LossyImageCompression") == "01"
-        if header.PhotometricInterpretation == "PALETTE COLOR":
-            notes.add("converted from a palette to RGB")
-        for frame in frames_of(path, header, count):
+        palette |= header.PhotometricInterpretation == "PALETTE COLOR"
+        for frame in frames:
             # Frames with no position are a stack only with the others of their file.
-            apart = path if frame.depth is None and count > 1 else None
+            apart = path if frame.depth is None and len(frames) > 1 else None
             key = frame.shape, frame.scale.dtype, frame.orientation, frame.depth is None, apart
             stacks.setdefault(key, []).append(frame)
-    planes = [plane for key, stack in enumerate(stacks.values()) for plane in _planes(key, stack)]
+    planes = [
+        plane for key, stack in enumerate(stacks.values()) for plane in _planes(source, key, stack)
+    ]
     return Dataset(
         source.format,
         planes,
         lossy,
         planes[0].series.lengths if len(stacks) == 1 else (),
         _FRAME_COPIES * max(plane.nbytes for plane in planes),
-        tuple(notes),
+        ("converted from a palette to RGB",) * palette,
     )
 
 
-def _planes(key: int, frames: list[Frame]) -> Iterator[StoredPlane]:
+@contextmanager
+def _naming(path: Path, source: Source) -> Iterator[None]:
+    """Say which file of a series is at fault."""
+    try:
+        yield
+    except Exception as error:
+        if path == source.path or isinstance(error, MemoryError):
+            raise
+        raise Unusable(f"its file {path.name} is at fault ({error})") from error
+
+
+def _frames(source: Source, path: Path, header: Any) -> list[Frame]:
+    if "SOPInstanceUID" not in header:
+        raise Unusable("it lacks the header of a DICOM file, or is cut short: export it again")
+    if "BitsAllocated" not in header:
+        raise Unusable("it holds no picture: it is a report or a plan, or is cut short")
+    count, syntax = frame_count(header), header.file_meta.TransferSyntaxUID
+    source.limit.add(header.Rows, header.Columns, 1, count)
+    packed = syntax.is_compressed or syntax.is_deflated
+    if not packed and header.Rows * header.Columns * count > path.stat().st_size:
+        raise Unusable(TRUNCATED)
+    return list(frames_of(path, header, count))
+
+
+def _bands(source: Source, frame: Frame) -> Iterator[Array]:
+    with _naming(frame.path, source):
+        return frame_bands(frame)
+
+
+def _planes(source: Source, key: int, frames: list[Frame]) -> Iterator[StoredPlane]:
     frames, series = _ordered(
         sorted(frames, key=lambda each: (each.instance, each.path, each.number))
     )
@@ -99,7 +122,7 @@ def _planes(key: int, frames: list[Frame]) -> Iterator[StoredPlane]:
             *frame.shape,
             False,
             frame.scale.dtype,
-            partial(frame_bands, frame),
+            partial(_bands, source, frame),
             Metadata(native=frame, native_names=("DICOM header",)),
             no_data=frame.turned(frame.padding) if padded else None,
             series=series,

@@ -6,6 +6,7 @@ Each format's own library then reads the input and the output. `make viewers` ru
 import csv
 import os
 import re
+import warnings
 from types import SimpleNamespace
 
 import czifile
@@ -89,6 +90,7 @@ def check_mrc(source, output):
 
 
 def check_zarr(source, output):
+    warnings.filterwarnings("ignore", "Object at METADATA")
     before, after = zarr.open_group(source, mode="r"), zarr.open_group(output, mode="r")
     assert after.metadata == before.metadata
     for name, old in before.members(max_depth=None):

@@ -75,7 +75,7 @@ def _write_tiled(file: BinaryIO, old: Any, planes: list[StoredPlane]) -> None:
     new = fits.CompImageHDU(
         samples.reshape(old.shape), header, compression_type=method, quantize_level=0
     )
-    for key in ("BSCALE", "BZERO"):  # the library drops them when it is given an array
+    for key in ("BSCALE", "BZERO", "EXTEND"):  # the library drops them when it is given an array
         if key in header:
             new.header[key] = header[key]
     packed = BytesIO()

@@ -92,13 +92,13 @@ def _reduced(fine: Any, block: Block, factors: list[float]) -> Array:
         window.append(slice(int(first[0]), int(min(length, max(edges[-1], first[-1] + 1)))))
         starts.append(first - first[0])
     values = fine[tuple(window)]
+    if values.dtype.kind == "b":  # which has no mean
+        return np.asarray(values[np.ix_(*starts)])
     for axis, first in enumerate(starts):
         counts = np.maximum(1, np.diff(first, append=values.shape[axis]))
         sums = np.add.reduceat(values, first, axis, dtype=np.float64)
         values = sums / counts.reshape(-1, *[1] * (values.ndim - axis - 1))
-    return (
-        values >= 0.5 if fine.dtype.kind == "b" else quantise(values, fine.dtype.newbyteorder("="))
-    )
+    return quantise(values, fine.dtype.newbyteorder("="))
 
 
 def _retype(folder: Path, planes: list[StoredPlane]) -> None:

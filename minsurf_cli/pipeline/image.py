@@ -24,7 +24,11 @@ TileResult = tuple[Array, Outcome]  # a tile's core, in grey levels, and how its
 
 def stages_of(spec: Spec, history: bool = False) -> list[Stage]:
     """The stages that each tile goes through, in order."""
-    return [SurfaceStage(spec, history)]
+    if spec.prior == "surface":
+        return [SurfaceStage(spec, history)]
+    from minsurf_cli.pipeline.patch_stage import PatchStage
+
+    return [SurfaceStage(spec, history), PatchStage(spec)]
 
 
 @dataclass(frozen=True)

@@ -87,6 +87,10 @@ def resolve(
         from minsurf_cli.pipeline.data_term import keep_flux
 
         spec = keep_flux(spec, images, resources)
+    if spec.prior == "patches":
+        from minsurf_cli.pipeline.patch_stage import resolve_patches
+
+        spec = resolve_patches(spec, images, resources)
     return spec, images
 
 

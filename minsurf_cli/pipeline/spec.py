@@ -8,6 +8,7 @@ from minsurf_cli.solvers.solve import SolverOptions
 
 if TYPE_CHECKING:
     from minsurf_cli.estimate.noise.model import NoiseModel
+    from minsurf_cli.priors.prior import PatchPrior
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +20,7 @@ class Spec:
     sigma: float | None = None  # the noise's level, where it was given or measured
     noise: "NoiseModel | None" = None  # the whole noise model, where it was measured
     prior: str = "surface"
+    patches: "tuple[PatchPrior, ...]" = ()  # one for each surface, where the prior is patches
     strength: float = 1.0  # the factor on the smoothing that was chosen; λ already includes it
     is_tuned: bool = False  # whether λ was chosen, and not given
     is_blind: bool = False  # whether the PSF was estimated

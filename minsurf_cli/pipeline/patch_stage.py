@@ -1,0 +1,106 @@
+"""The stage that brings back the texture which the surface has flattened."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from minsurf_cli.arrays import Array, Shape, whole
+from minsurf_cli.estimate.noise import measure_noise
+from minsurf_cli.model import colour, psf
+from minsurf_cli.model.observation import Observation
+from minsurf_cli.pipeline.spec import Spec
+from minsurf_cli.pipeline.stage import Tile, TileState
+from minsurf_cli.pipeline.surface_stage import SurfaceStage
+from minsurf_cli.priors.groups import Loops
+from minsurf_cli.priors.passes import Frame, working_bytes
+from minsurf_cli.priors.plan import plan_priors
+from minsurf_cli.priors.sample import sample_scenes
+from minsurf_cli.resources import Resources
+from minsurf_cli.solvers.solve import needs_float64
+
+_MOST_ITERATIONS = 300  # of a solve of the sample
+_HALO, _HALO_IN_DEPTH = 56, 6
+# Float32 arrays of one surface's size that are alive at once, as measured.
+_ARRAYS, _ARRAYS_TO_INPAINT, _ARRAYS_TO_DEBLUR = 10, 26, 22
+
+
+def resolve_patches(spec: Spec, images: Sequence[Observation], resources: Resources) -> Spec:
+    """`spec` with its patch priors. They are planned at strength 1, which the blend is best at."""
+    noise = spec.noise or measure_noise(images, spec.model, resources, spec.sigma)
+    spec = replace(spec, noise=noise, sigma=spec.sigma or float(f"{noise.level:.4g}"))
+    if not (scenes := sample_scenes(images, spec.model)):
+        return spec
+    lam = spec.model.lam * (spec.strength if spec.is_tuned else 1)
+    model = replace(spec.model, lam=lam, periodic=False)
+    solver = replace(spec.solver, max_iter=min(spec.solver.max_iter, _MOST_ITERATIONS))
+    stage = SurfaceStage(replace(spec, model=model, solver=solver))
+    quiet = replace(resources, progress=None)
+
+    def solve(values: Array, missing: Array | None) -> Array:
+        if not needs_float64(lam, spec.solver, float(np.abs(values).max())):
+            values = values.astype(np.float32)
+        window = whole(values.shape[1:])
+        return stage.run(TileState(Tile(window, window), values, missing, values), quiet).image
+
+    frame = Frame((0, 0, 0), _loops(spec), quiet)
+    return replace(spec, patches=plan_priors(scenes, images[0].shape, model, noise, solve, frame))
+
+
+@dataclass(frozen=True)
+class PatchStage:
+    """Follows the surface's stage. What it writes minimises no energy, so it reports none."""
+
+    spec: Spec
+
+    def halo(self) -> Shape:
+        model = self.spec.model
+        halos = (_HALO_IN_DEPTH, _HALO, _HALO)[-len(model.axis_weights) :]
+        if model.psf is None:
+            return halos
+        # Its rounds start from the surface's result, and carry an error less far than that did.
+        ringing = math.ceil(10 * psf.rms_width(model.psf))
+        return tuple(halo + min(ringing, n) for halo, n in zip(halos, model.psf.shape, strict=True))
+
+    def memory(self, shape: Shape, masked: bool, peak: float) -> int:
+        model, (*sides, channels) = self.spec.model, shape
+        itemsize = 8 if needs_float64(model.lam, self.spec.solver, peak) else 4
+        kept = (3 * channels * itemsize + masked) * math.prod(sides)  # in, the surface's, and out
+        arrays = _ARRAYS_TO_INPAINT if masked else _ARRAYS
+        if model.psf is not None:
+            arrays = _ARRAYS_TO_DEBLUR
+            sides = [side + reach for side, reach in zip(sides, model.psf.shape, strict=True)]
+        # Until the colour mode is resolved, the channels may yet share a surface.
+        apart = model.color == "separate" and self.spec.noise is not None
+        together = 1 if apart else channels
+        return kept + together * (4 * arrays * math.prod(sides) + working_bytes(tuple(sides)))
+
+    def run(self, state: TileState, resources: Resources) -> TileState:
+        spec, tile, priors = self.spec, state.tile, self.spec.patches
+        origin = (0, *(span.start for span in tile.window))[-3:]
+        periodic = spec.model.periodic and tile.core == tile.window
+        surfaces = colour.surfaces(len(state.observed), spec.model.color) if priors else []
+        images = []
+        for index, (prior, channels) in enumerate(zip(priors, surfaces, strict=True)):
+            prior = replace(prior, model=replace(prior.model, periodic=periodic))
+            frame = Frame(origin, _loops(spec), resources.portion(index, len(priors)))
+            images.append(
+                prior.at_strength(spec.strength).restore(
+                    state.observed[channels], state.missing, state.image[channels], frame
+                )
+            )
+        image = np.concatenate(images) if images else state.image
+        outcome = replace(state.outcome, energy=math.nan, error_bound=None)
+        return replace(state, image=image, outcome=outcome)
+
+
+def _loops(spec: Spec) -> Loops:
+    """The C, unless the solver does without it or it was not built."""
+    if spec.solver.backend == "numpy" and spec.solver.method == "pdm":
+        return Loops()
+    try:
+        from minsurf_cli.priors.native import NativeLoops
+    except ImportError:
+        return Loops()
+    return NativeLoops()

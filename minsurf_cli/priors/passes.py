@@ -1,0 +1,193 @@
+"""One pass of a group filter over an image: its grid of patches, its threads, and the averaging.
+
+Images are (channels, depth, height, width) float32. The blocks that threads share out depend on
+the image alone and are added up in order, so the result is the same at any count of threads.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache, reduce
+from itertools import product
+
+import numpy as np
+
+from minsurf_cli.arrays import Array, Shape, Window
+from minsurf_cli.priors.groups import Groups, Loops
+from minsurf_cli.resources import Resources
+from minsurf_cli.spans import split
+
+Filter = Callable[[Groups], None]
+
+_BLOCK_OF_PLANE, _BLOCK_OF_VOLUME = (1, 104, 272), (20, 48, 72)  # pixels, at the most
+_BLOCKS_AT_ONCE = 48
+# A block's sums and weights, with the room that its searches take; by the count of axes.
+_BLOCK_BYTES, _WAITING_PER_PIXEL = {2: 330_000, 3: 1_250_000}, 18
+_FAR = 1e15  # lies round the guide, so that nothing outside the image is matched
+_KAISER_BETA = 2.0
+_LEVELLING_PATCHES = 8  # of a group, whose brightness sets its noise
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How a pass forms its groups. Shapes are (depth, height, width)."""
+
+    patch: Shape
+    step: Shape  # between reference patches
+    search: Shape  # the box of candidates' corners
+    size: int  # patches in a group
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Where an array lies in the whole image, and what works on it."""
+
+    origin: Shape  # so that every tile has the same grid of reference patches
+    loops: Loops
+    resources: Resources
+
+    def part(self, index: int, count: int, moved: int = 0) -> "Frame":
+        """For one of `count` equal parts of the work. Its grid may be `moved` along each axis."""
+        origin = tuple(start + moved for start in self.origin)
+        return Frame(origin, self.loops, self.resources.portion(index, count))
+
+
+def filter_image(
+    noisy: Array,
+    pilot: Array | None,
+    guide: Array,
+    filters: Sequence[Filter],
+    layout: Layout,
+    frame: Frame,
+    levels: Array | None = None,
+    wanted: Array | None = None,
+) -> Array:
+    """Groups patches by `guide`, gives each channel its filter, and averages the estimates.
+
+    `levels` holds each pixel's factor on the noise's variance. With `wanted`, only patches that
+    touch those pixels are references, and a pixel that gets no estimate is left as it is.
+    """
+    canvas = _Canvas(noisy.shape[1:], layout)
+    sums, weights = np.zeros((2, len(noisy), *canvas.shape), np.float32)
+    tapers = _tapers(layout.patch)
+    window = reduce(np.multiply.outer, tapers)
+
+    def work(grid: tuple[Array, ...]) -> tuple[Window, Array] | None:
+        box, corners = canvas.block(grid)
+        if wanted is not None:
+            corners = corners[_patch_sums(canvas.read(wanted, box), layout.patch).take(corners)]
+            if not len(corners):
+                return None
+        seen = canvas.read(guide, box, beyond=_FAR)
+        groups = frame.loops.match(seen, corners, layout.patch, layout.search, layout.size)
+        totals = np.zeros((2, len(noisy), *seen.shape[1:]), np.float32)
+        for channel, apply in enumerate(filters):
+            level = np.ones(len(groups), np.float32)
+            if levels is not None:
+                summed = _patch_sums(canvas.read(levels[channel], box), layout.patch)
+                level = summed.take(groups[:, :_LEVELLING_PATCHES]).mean(axis=1) / window.size
+            values = canvas.read(noisy[channel], box)
+            earlier = None if pilot is None else canvas.read(pilot[channel], box)
+            apply(Groups(values, earlier, groups, level, window, *totals[:, channel]))
+            totals[1, channel] = _spread(totals[1, channel], tapers)
+        return box, totals
+
+    grids = canvas.grids(frame.origin)
+    for first in range(0, len(grids), _BLOCKS_AT_ONCE):
+        wave = grids[first : first + _BLOCKS_AT_ONCE]
+        for box, totals in filter(None, frame.resources.map(work, wave)):
+            sums[:, *box] += totals[0]
+            weights[:, *box] += totals[1]
+        frame.resources.report((first + len(wave)) / len(grids))
+    sums, weights = sums[:, *canvas.image], weights[:, *canvas.image]
+    return np.divide(sums, weights, out=noisy.copy(), where=weights > 0)
+
+
+def working_bytes(shape: Shape) -> int:
+    """For each channel, the most that the blocks which wait to be added up can hold."""
+    return min(_WAITING_PER_PIXEL * math.prod(shape), _BLOCKS_AT_ONCE * _BLOCK_BYTES[len(shape)])
+
+
+class _Canvas:
+    """The image, a mirrored border whose patches count as its own, and room for the searches."""
+
+    def __init__(self, shape: Shape, layout: Layout) -> None:
+        self._layout = layout
+        rooms = [search // 2 for search in layout.search]
+        self._sources = [
+            np.pad(np.arange(size), side - 1 + room, "symmetric")
+            for size, side, room in zip(shape, layout.patch, rooms, strict=True)
+        ]
+        self.shape = tuple(map(len, self._sources))
+        self._usable = [slice(r, size - r) for r, size in zip(rooms, self.shape, strict=True)]
+        self.image = tuple(
+            slice((total - size) // 2, (total + size) // 2)
+            for total, size in zip(self.shape, shape, strict=True)
+        )
+
+    def grids(self, origin: Shape) -> list[tuple[Array, ...]]:
+        """For each block, the places of its reference patches along each axis."""
+        block = _BLOCK_OF_PLANE if self.shape[0] == 1 else _BLOCK_OF_VOLUME
+        cuts = []
+        for axis, (usable, image) in enumerate(zip(self._usable, self.image, strict=True)):
+            side, step = self._layout.patch[axis], self._layout.step[axis]
+            places = np.arange(usable.start, usable.stop - side + 1)
+            places = places[(places - image.start + origin[axis]) % step == 0]
+            pieces = math.ceil(len(places) * step / block[axis])
+            cuts.append([places[piece] for piece in split(len(places), pieces)])
+        return list(product(*cuts))
+
+    def block(self, grid: tuple[Array, ...]) -> tuple[Window, Array]:
+        """The box that these patches' searches cover, and their corners within it."""
+        box = tuple(
+            slice(places[0] - search // 2, places[-1] + side + search // 2)
+            for places, side, search in zip(
+                grid, self._layout.patch, self._layout.search, strict=True
+            )
+        )
+        inside = np.ix_(*(places - span.start for places, span in zip(grid, box, strict=True)))
+        corners = np.ravel_multi_index(inside, [span.stop - span.start for span in box])
+        return box, corners.ravel().astype(np.int32)
+
+    def read(self, image: Array, box: Window, beyond: float | None = None) -> Array:
+        """A copy of one box of the canvas. `beyond` fills the searches' room."""
+        sources = [source[span] for source, span in zip(self._sources, box, strict=True)]
+        block = image[..., *(slice(source.min(), source.max() + 1) for source in sources)]
+        for axis, source in enumerate(sources, -3):
+            if source[-1] - source[0] + 1 != len(source):
+                block = block.take(source - source.min(), axis)
+        block = np.array(block, order="C")
+        if beyond is not None:
+            for axis, (usable, span) in enumerate(zip(self._usable, box, strict=True), -3):
+                lines = np.moveaxis(block, axis, 0)
+                lines[: max(usable.start - span.start, 0)] = beyond
+                lines[usable.stop - span.start :] = beyond
+        return block
+
+
+@cache
+def _tapers(patch: Shape) -> list[Array]:
+    return [np.kaiser(side, _KAISER_BETA).astype(np.float32) for side in patch]
+
+
+def _patch_sums(block: Array, patch: Shape) -> Array:
+    """At each corner whose patch is whole, the patch's sum. Sides are powers of two."""
+    flat = block.ravel()
+    for side, stride in zip(patch, _strides(block), strict=True):
+        for doubling in range(side.bit_length() - 1):
+            flat = flat[: -stride << doubling] + flat[stride << doubling :]
+    return flat
+
+
+def _spread(weights: Array, tapers: list[Array]) -> Array:
+    """Weights that lie at their patches' corners, spread over the patches."""
+    flat = weights.ravel()
+    for taper, stride in zip(tapers, _strides(weights), strict=True):
+        source, flat = flat, flat * taper[0]
+        for shift in range(1, len(taper)):
+            flat[shift * stride :] += source[: -shift * stride] * taper[shift]
+    return flat.reshape(weights.shape)
+
+
+def _strides(block: Array) -> Shape:
+    return block[0].size, block.shape[2], 1

@@ -1,0 +1,107 @@
+"""Fits the patch prior to a sample: its colour axes, its noise, and its blend with the surface."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from minsurf_cli.arrays import Array, Shape
+from minsurf_cli.estimate.noise import NoiseModel
+from minsurf_cli.model import colour
+from minsurf_cli.model.model import Model
+from minsurf_cli.priors import blend
+from minsurf_cli.priors.denoise import PLANE, REACH, VOLUME, Denoiser
+from minsurf_cli.priors.passes import Frame
+from minsurf_cli.priors.prior import PatchPrior, seen_through
+from minsurf_cli.priors.sample import Scene
+
+# From observed values and their missing pixels to the surface's result.
+Solve = Callable[[Array, Array | None], Array]
+
+_MOST_SCALES, _LEAST_SIDE = 4, 16  # of the pyramid, and of its smallest image
+_GUIDING_SLOPE, _MOST_GUIDES = 0.3, 3  # an axis guides if it has this share of the first's slope
+_NUDGE = 0.12  # of the noise. The filter has thresholds, which a smaller one would seldom cross.
+_MOST_BLENDS = 4  # More separate channels than this share one blend.
+
+
+def plan_priors(
+    scenes: Sequence[Scene],
+    shape: Shape,
+    model: Model,
+    noise: NoiseModel,
+    solve: Solve,
+    frame: Frame,
+) -> tuple[PatchPrior, ...]:
+    """One prior for each surface of images of this `shape`."""
+    solved = [(scene, solve(scene.values, scene.missing)) for scene in scenes]
+    surfaces = colour.surfaces(len(scenes[0].values), model.color)
+    priors = [
+        _fitted(solved, channels, shape, model, _noise_in(noise, channels)) for channels in surfaces
+    ]
+    if not noise.measurable:
+        return tuple(priors)
+    trials: list[list[blend.Trial]] = [[] for _ in priors]
+    for (values, missing, counted), surface in solved:
+        probe = noise.probe(values)
+        nudged = values + _NUDGE * probe
+        twins = (values, surface), (nudged, solve(nudged, missing))
+        residual = values - seen_through(model, surface)
+        for found, prior, c in zip(trials, priors, surfaces, strict=True):
+            parts, moved = (_parts(prior, f[c], missing, u[c], frame) for f, u in twins)
+            response = (moved - parts) / _NUDGE
+            found.append(blend.trial(parts, response, residual[c], probe[c], counted))
+    if len(priors) > _MOST_BLENDS:
+        trials = [[each for found in trials for each in found]]
+    usual = blend.USUAL if model.psf is None else blend.USUAL_WITH_BLUR
+    shares = [blend.best_shares(found, usual) for found in trials] * (len(priors) // len(trials))
+    return tuple(replace(p, shares=s) for p, s in zip(priors, shares, strict=True))
+
+
+def _noise_in(noise: NoiseModel, channels: slice) -> NoiseModel:
+    """Of all the channels, or of one, which was then measured apart from the others."""
+    parts = noise.components[channels]
+    if len(parts) == len(noise.components):
+        return noise
+    level = parts[0].spectrum.variance ** 0.5
+    alone = (replace(parts[0], axis=np.ones(1)),)
+    return NoiseModel(level or noise.level, alone, noise.measurable and level > 0)
+
+
+def _fitted(
+    solved: list[tuple[Scene, Array]],
+    channels: slice,
+    shape: Shape,
+    model: Model,
+    noise: NoiseModel,
+) -> PatchPrior:
+    """The axes are the principal ones of the surface's gradient."""
+    offsets = np.median(np.hstack([u[channels][:, s.counted][:, ::7] for s, u in solved]), axis=1)
+    steps = [
+        np.diff(u[channels], axis=axis, append=u[channels].take([-1], axis))[:, scene.counted]
+        for scene, u in solved
+        for axis in (-2, -1)
+    ]
+    detail = np.clip(np.hstack(steps).astype(np.float64) / noise.level, -1e5, 1e5)
+    powers, columns = np.linalg.eigh(np.einsum("cn,dn->cd", detail, detail) * 2 / detail.shape[1])
+    axes, slopes = columns.T[::-1], np.sqrt(np.maximum(powers[::-1], 0))
+    denoiser = Denoiser(
+        np.array([_covariance(noise, axis) for axis in axes]),
+        int(np.clip(np.count_nonzero(slopes > _GUIDING_SLOPE * slopes[0]), 1, _MOST_GUIDES)),
+        VOLUME if len(shape) == 3 and shape[0] > 1 else PLANE,
+    )
+    scales = int(np.clip(1 + np.log2(min(shape[-2:]) / _LEAST_SIDE), 1, _MOST_SCALES))
+    return PatchPrior(model, noise, axes, offsets, slopes, denoiser, scales)
+
+
+def _covariance(noise: NoiseModel, axis: Array) -> Array:
+    """The autocovariance along one colour axis, in units of the noise's level."""
+    density = noise.density(axis, (4 * REACH, 4 * REACH)) / noise.level**2
+    return np.fft.fftshift(np.fft.ifft2(density).real)[REACH : 1 - REACH, REACH : 1 - REACH]
+
+
+def _parts(
+    prior: PatchPrior, observed: Array, missing: Array | None, surface: Array, frame: Frame
+) -> Array:
+    """The faint and the strong part of the filter's change, as the data see them."""
+    change, strength = prior.change(observed, missing, surface, frame)
+    return np.array([seen_through(prior.model, w * change) for w in (1 - strength, strength)])

@@ -12,7 +12,8 @@ class ProgressBar:
 
         self._total, self._finished, self._resumed = total, 0, 0
         self._shares: dict[int, float] = {}
-        self._start = monotonic()
+        # The pace is taken from the first work on, since reading and measuring come before it.
+        self._start = self._first_work = monotonic()
         self._bar = tqdm(
             total=1.0,
             desc=self._words(),
@@ -50,12 +51,16 @@ class ProgressBar:
         self._bar.update(0)
 
     def _words(self) -> str:
-        seconds = monotonic() - self._start
-        words = f"{self._finished}/{self._total} images, {_clock(seconds)} gone"
+        now, left = monotonic(), self._total - self._done
+        words = f"{self._finished}/{self._total} images, {_clock(now - self._start)} gone"
         worked = self._done - self._resumed  # a resumed image took no time
-        if worked <= 0 or seconds < _LEAST_SECONDS:
+        if worked <= 0:
+            self._first_work = now
+        if worked <= 0 or now - self._first_work < _LEAST_SECONDS:
             return words
-        return f"{words}, about {_clock(seconds * max(self._total - self._done, 0) / worked)} left"
+        if left <= 0:
+            return f"{words}, finishing"
+        return f"{words}, about {_clock((now - self._first_work) * left / worked)} left"
 
 
 def _clock(seconds: float) -> str:

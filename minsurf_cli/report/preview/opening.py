@@ -6,7 +6,7 @@ from pathlib import Path
 from minsurf_cli.batch.execute.scene import Scene
 from minsurf_cli.batch.task import Task
 from minsurf_cli.errors import SettingError
-from minsurf_cli.files.images import inspect_image
+from minsurf_cli.files.images import inspect_image, looks_like_image
 from minsurf_cli.files.spool import Spool, in_memory
 from minsurf_cli.resources import Resources
 from minsurf_cli.settings.blur import psf_files
@@ -20,6 +20,8 @@ def open_scene(path: Path, settings: RunSettings, options: JobSettings) -> tuple
     for file in path, *psfs.values():
         if not file.exists():
             raise SettingError(f"{file} does not exist: check the path")
+    if path.is_dir() and not looks_like_image(path):
+        raise SettingError(f"{path} is a folder, and preview shows one image: name a file in it")
     memory = options.max_memory or default_memory()
     fits = inspect_image(path, options.max_pixels).bytes_in_memory <= memory / 2
     task = Task(

@@ -28,15 +28,7 @@ def energy(
     inside = whole(tuple(span.stop - span.start for span in window))
     slope = Grid(part.shape[1:], False, problem.axis_weights).gradient(part)
     area = area_element(slope, problem.alpha)[inside]
-    seen = tuple(
-        slice(
-            *(
-                min(max(end - frame.start, 0), frame.stop - frame.start)
-                for end in (span.start, span.stop)
-            )
-        )
-        for span, frame in zip(window, problem.frame, strict=True)
-    )
+    seen = problem.observed_part(window)[1]
     misfit = problem.misfit(part[:, *inside] if blurred is None else blurred[:, *seen], seen)
     return float(area.sum(dtype=np.float64) + misfit.sum(dtype=np.float64))
 

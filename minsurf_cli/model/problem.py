@@ -113,6 +113,16 @@ class Problem:
         """Where f lies in u."""
         return shifted(whole(self.f.shape[1:]), tuple(slice(*ends) for ends in self.margins))
 
+    def observed_part(self, window: Window) -> tuple[Window, Window]:
+        """Where a window of u meets the frame: as that lies in the window, and as it lies in f."""
+        in_window, in_f = [], []
+        for span, frame in zip(window, self.frame, strict=True):
+            start = max(span.start, frame.start)
+            stop = max(start, min(span.stop, frame.stop))
+            in_window.append(slice(start - span.start, stop - span.start))
+            in_f.append(slice(start - frame.start, stop - frame.start))
+        return tuple(in_window), tuple(in_f)
+
     @cached_property
     def start(self) -> Array:
         """f, continued to u's size. Not to be written to."""

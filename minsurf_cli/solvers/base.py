@@ -11,6 +11,7 @@ from minsurf_cli.arrays import EVERYWHERE, Array, Window
 from minsurf_cli.model.energy import area_element, duality_gap, energy, error_bound
 from minsurf_cli.model.problem import Problem
 from minsurf_cli.resources import Resources
+from minsurf_cli.solvers.movement import Move, Movement
 from minsurf_cli.spans import split
 
 _STRIP_SAMPLES = 1 << 17
@@ -31,6 +32,7 @@ class Solver(ABC):
         self.problem = problem
         self.resources = resources
         self.iterations = 0
+        self._movement: Movement | None = None
 
     def advance(self, count: int, unrelaxed_last: bool = True) -> None:
         """Take `count` steps. Only a step that is not over-relaxed can be judged."""
@@ -43,6 +45,12 @@ class Solver(ABC):
         """Change λ and keep the iterate as a warm start. The schedule of step sizes restarts."""
         self.problem = replace(self.problem, lam=lam)
         self.iterations = min(self.iterations, self.stride)
+        self._movement = None
+
+    def look(self) -> Move | None:
+        """How u has moved since the last look. The first one only takes note of it."""
+        self._movement = self._movement or Movement(self)
+        return self._movement.look(self)
 
     @abstractmethod
     def step(self, unrelaxed: bool) -> None: ...

@@ -3,10 +3,8 @@
 import math
 from typing import Protocol
 
-import numpy as np
-
-from minsurf_cli.arrays import Array, Window
 from minsurf_cli.solvers.base import Measure, Solver
+from minsurf_cli.solvers.movement import next_look, squared_sum
 
 # A free margin settles slowly, and drags the frame's edge along by about this share of its move.
 _MARGIN_PULL = 0.07
@@ -38,7 +36,7 @@ class PaperRule:
         return (
             self._solver.iterations > 1  # A primal-dual method's first step leaves u = f.
             and abs(self._energy - energy) <= self._tol * abs(energy)
-            and _squared_sum(self._u - u) <= self._tol**2 * _squared_sum(u)
+            and squared_sum(self._u - u) <= self._tol**2 * squared_sum(u)
         )
 
 
@@ -75,7 +73,8 @@ class DriftRule:
 
     def __init__(self, solver: Solver, accuracy: float) -> None:
         self._solver, self._accuracy, self.stride = solver, accuracy, solver.stride
-        self._movement, self._seen_at = Movement(solver), solver.iterations
+        self._next_look = 0
+        solver.look()
         # Early on, the margin's slow drift hides under the faster moves inside the frame.
         self._earliest = 8 * solver.stride * any(map(any, solver.problem.margins))
         self._looks: list[tuple[float, float]] = []  # k, and k times the speed there
@@ -83,12 +82,12 @@ class DriftRule:
 
     def is_met(self) -> bool:
         done = self._solver.iterations
-        if done < 1.2 * self._seen_at:
+        if done < self._next_look or not (move := self._solver.look()):
             return False
-        k = (done + self._seen_at) / 2
-        reach = k * self._movement.measure() / (done - self._seen_at)
+        self._next_look = next_look(done, self.stride)
+        k, reach = move.middle, move.reach(max(move.frame, move.holes, _MARGIN_PULL * move.overall))
         earlier = self._looks[-3:]
-        self._seen_at, self._looks = done, [*earlier, (k, reach)]
+        self._looks = [*earlier, (k, reach)]
         if not earlier or reach <= self._accuracy / 100:
             return bool(earlier)
         if done < self._earliest:
@@ -99,45 +98,3 @@ class DriftRule:
         excess = 0.6 * reach / min(max(beta, 0.5), 1.5) / self._accuracy
         self.expected = done * max(excess, 1) ** (2 / 3)
         return beta > -0.5 and excess <= 1
-
-
-class Movement:
-    """How far a solver's iterate moves between looks. It keeps one copy, and works in strips."""
-
-    def __init__(self, solver: Solver) -> None:
-        self._solver, problem = solver, solver.problem
-        self._last = np.empty((len(problem.f), *problem.shape), problem.f.dtype)
-        solver.resources.map(
-            lambda strip: solver.copy(strip, self._last[:, *strip]), solver.strips()
-        )
-        holes = 0 if problem.missing is None else int(np.count_nonzero(problem.missing))
-        self._counts = np.array([problem.f.size, max(len(problem.f) * holes, 1), self._last.size])
-
-    def measure(self) -> float:
-        """The RMS move since the last look: of the frame, the holes or the margin, if larger."""
-        sums = np.sum(self._solver.resources.map(self._sums, self._solver.strips()), axis=0)
-        return float((np.sqrt(sums / self._counts) * [1, 1, _MARGIN_PULL]).max())
-
-    def _sums(self, strip: Window) -> tuple[float, float, float]:
-        problem, last = self._solver.problem, self._last[:, *strip]
-        move = last.copy()
-        self._solver.copy(strip, last)
-        move -= last
-        if problem.weights is not None:
-            move /= problem.weights.astype(move.dtype).reshape(problem.lams.shape)
-        *layers, rows, columns = problem.frame
-        top, bottom = (
-            min(max(end, strip[-2].start), strip[-2].stop) for end in (rows.start, rows.stop)
-        )
-        seen = move[:, *layers, top - strip[-2].start : bottom - strip[-2].start, columns]
-        in_holes = 0.0
-        if problem.missing is not None and top < bottom:
-            in_holes = _squared_sum(
-                seen[:, problem.missing[..., top - rows.start : bottom - rows.start, :]]
-            )
-        in_frame = _squared_sum(seen)
-        return in_frame, in_holes, _squared_sum(move) if seen.size < move.size else in_frame
-
-
-def _squared_sum(x: Array) -> float:
-    return float(np.einsum("...i,...i->...", x, x).sum(dtype=np.float64))

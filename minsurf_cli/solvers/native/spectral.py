@@ -89,6 +89,7 @@ class NativeSpectralPdm(SpectralScheme):
         self._frames, self._s = arrays[6:8] if self.is_split else (None, None)
         self._t = None if problem.floor is None else arrays[-1]
         self.u = self._u.reshape(channels, *self.grid.shape)
+        self.t = None if self._t is None else self._t.reshape(self.u.shape)
 
     def _transform_kernel(self) -> None:
         kernel, ring = self.problem.kernel, self.u[0]

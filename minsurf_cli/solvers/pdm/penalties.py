@@ -1,11 +1,23 @@
-"""The spectral scheme's penalties. Any positive ones converge; these take few iterations."""
+"""The spectral scheme's penalties. Any positive ones converge, but the speed varies a hundredfold.
+
+A penalty is at its best near the ratio of how far its dual has to go to how far its primal has
+(Applegate et al., "Practical large-scale linear programming using primal-dual hybrid gradient",
+2021). They start from the image's contrast, and then follow how the iterate moves. The constants
+took the fewest iterations over photographs, star fields, micrographs and sparse volumes.
+"""
 
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+
+from minsurf_cli.arrays import Array
 from minsurf_cli.model.problem import Problem
-from minsurf_cli.solvers.base import Solver
-from minsurf_cli.solvers.pdm.steps import buried_share, stiffness
+from minsurf_cli.solvers.movement import Move, next_look, squared_sum
+from minsurf_cli.solvers.pdm.steps import buried_share, curvature
+
+if TYPE_CHECKING:
+    from minsurf_cli.solvers.pdm.spectral import SpectralScheme
 
 
 class Penalties(NamedTuple):
@@ -15,23 +27,61 @@ class Penalties(NamedTuple):
 
 
 class PenaltySchedule:
+    """Revises the penalties at ever longer intervals, so that they settle."""
+
     def __init__(self, problem: Problem, is_split: bool) -> None:
-        self._problem, self._is_split = problem, is_split
+        assert problem.kernel is not None
+        self._is_split, self._contrast = is_split, problem.contrast
+        self._curvature, self._power = curvature(problem), float(np.square(problem.kernel).sum())
+        self._exposed = 1 if problem.missing is None else 1 - buried_share(problem.missing)
+        # Most problems with no floor are solved by the time that their second look comes.
+        self._first_look = 24 if problem.floor is None else 4
+        self._slowing = 1.0  # σ over its usual value
+        self.restart()
 
-    def first(self) -> Penalties:
-        """A large μ fits observed pixels soon; a small one lets unobserved ones move."""
-        problem = self._problem
-        sigma, lam = 11 / problem.contrast, stiffness(problem)
-        exposed = 1 if problem.missing is None else 1 - buried_share(problem.missing)
-        share = lam / problem.lam * min(0.1, 1.3 * exposed * math.sqrt(sigma / lam))
-        return Penalties(
-            sigma, share if self._is_split else 1.0, 0.0 if problem.floor is None else 0.3 * sigma
-        )
+    def restart(self) -> None:
+        self._next_look = self._first_look
+        self._multiplier: Array | None = None
 
-    def revised(self, solver: Solver) -> Penalties | None:
-        """σ grows at each power of two, because the errors that remain are on ever lower edges."""
-        done = solver.iterations + 1
-        if done < 32 or done.bit_count() > 1:
+    def first(self, problem: Problem) -> Penalties:
+        sigma = self._usual_sigma(0)
+        return self._with_mu(problem, sigma, 0.0 if problem.floor is None else 0.3 * sigma)
+
+    def revised(self, solver: "SpectralScheme") -> Penalties | None:
+        """New penalties, if this is the time for them."""
+        done, now = solver.iterations, solver.penalties
+        if done < self._next_look:
             return None
-        first = self.first()
-        return first._replace(sigma=first.sigma * math.sqrt(1 + done / 64))
+        move, is_first = solver.look(), self._next_look == self._first_look
+        self._next_look = next_look(done, solver.stride)
+        before, self._multiplier = self._multiplier, solver.floor_multiplier()
+        if is_first or move is None or not move.typical > 0:
+            return None
+        sigma, nu = self._sigma(move), now.nu
+        if before is not None and self._multiplier is not None:
+            ratio = math.sqrt(squared_sum(self._multiplier - before) / before.size) / move.overall
+            nu = max(min(nu**0.1 * (1.1 * ratio) ** 0.9, 10 * nu), nu / 10, sigma / 100)
+        return self._with_mu(solver.problem, sigma, nu)
+
+    def _usual_sigma(self, iterations: int) -> float:
+        """It grows because the errors that remain are on ever lower edges."""
+        return 11 * math.sqrt(1 + iterations / 64) / self._contrast
+
+    def _sigma(self, move: Move) -> float:
+        """|p| ≤ 1, so u moves by about 1/σ a step. A star that has far to rise needs a small σ."""
+        usual = self._usual_sigma(move.stop)
+        goal = min(1.0, 1 / (move.reach(move.typical) * usual))
+        self._slowing *= (goal / self._slowing) ** (0.5 if goal < self._slowing else 0.15)
+        return usual * self._slowing
+
+    def _with_mu(self, problem: Problem, sigma: float, nu: float) -> Penalties:
+        """A large μ fits observed pixels soon, and a small one lets unobserved ones move.
+
+        Where the floor holds those still, μ can keep up with ν.
+        """
+        if not self._is_split:
+            return Penalties(sigma, 1.0, nu)
+        stiffness = problem.lam * self._curvature
+        share = min(0.1, 1.3 * max(self._exposed, 0.01) * math.sqrt(sigma / stiffness))
+        share = max(share, min(0.5, nu / (stiffness * self._power)))
+        return Penalties(sigma, self._curvature * share, nu)

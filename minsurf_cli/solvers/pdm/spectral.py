@@ -5,7 +5,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from minsurf_cli.arrays import Array, Shape
+from minsurf_cli.arrays import Array, Shape, whole
 from minsurf_cli.model.convolution import forward_fft, inverse_fft
 from minsurf_cli.model.grid import Grid
 from minsurf_cli.model.problem import Problem
@@ -39,7 +39,21 @@ class SpectralScheme(Solver):
         self.grid = Grid(problem.fft_shape, True, problem.axis_weights)
         self.is_split = not (problem.is_all_observed and problem.is_least_squares)
         self._schedule = PenaltySchedule(problem, self.is_split)
-        self.penalties = self._schedule.first()
+        self.penalties = self._schedule.first(problem)
+        self.t: Array | None = None
+
+    def set_lambda(self, lam: float) -> None:
+        super().set_lambda(lam)
+        self._schedule.restart()
+
+    def floor_multiplier(self) -> Array | None:
+        """ν(t − u), the force with which the floor holds u up, along a sample of the rows."""
+        if self.t is None:
+            return None
+        problem, (*layers, rows, columns) = self.problem, whole(self.problem.shape)
+        skip = 1 + math.prod(problem.shape) // 100_000
+        sample = slice(None), *layers, slice(min(skip, rows.stop) // 2, rows.stop, skip), columns
+        return self.penalties.nu * problem.to_data(self.t[sample] - self.u[sample])
 
     def step(self, unrelaxed: bool) -> None:
         # New penalties take an unrelaxed step, which carries z, s and t over to them.

@@ -23,17 +23,17 @@ def fixed_tau(problem: Problem) -> float:
     for_holes = 0 if problem.missing is None else 2 + 4 * buried_share(problem.missing)
     tau = 0.012 * max(0.7, for_blur, for_holes) * problem.contrast
     if problem.kernel is None and problem.missing is None:
-        return min(tau, 0.15 / stiffness(problem))
+        return min(tau, 0.15 / (problem.lam * curvature(problem)))
     return tau
 
 
-def stiffness(problem: Problem) -> float:
-    """λ times the data term's typical curvature, over a fiftieth of the contrast."""
+def curvature(problem: Problem) -> float:
+    """The data term's typical curvature, over a fiftieth of the contrast."""
     if problem.term.is_strongly_convex:
-        return problem.lam
+        return 1.0
     f, error = problem.sample.astype(np.float64), problem.contrast / 50
     curvatures = 2 * problem.term.value(f + error, f) / error**2
-    return problem.lam * float(np.exp(np.log(curvatures + 1e-9).mean()))
+    return float(np.exp(np.log(curvatures + 1e-9).mean()))
 
 
 def least_theta(taps: Array, lam: float, tau: float) -> float:

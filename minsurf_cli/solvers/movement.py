@@ -1,0 +1,79 @@
+"""How fast an iterate moves. The stopping rule and the spectral scheme's penalties both go by it."""
+
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from minsurf_cli.arrays import Array, Window
+
+if TYPE_CHECKING:
+    from minsurf_cli.solvers.base import Solver
+
+
+class Move(NamedTuple):
+    """The change of u between two looks, in grey levels."""
+
+    start: int  # the iteration of the earlier look
+    stop: int
+    frame: float  # RMS over the frame
+    holes: float  # RMS over the missing pixels
+    overall: float  # RMS over all of u, with its margin
+    typical: float  # Σ d² / Σ |d| over the frame: the size of a move where there is one
+
+    @property
+    def middle(self) -> float:
+        return (self.start + self.stop) / 2
+
+    def reach(self, distance: float) -> float:
+        """k times the speed. If the error falls as 1/k^β, this is β times the error."""
+        return distance * self.middle / (self.stop - self.start)
+
+
+def next_look(iteration: int, stride: int) -> int:
+    """Looks come at whole strides, at least a fifth apart."""
+    return stride * max(1, math.ceil(6 * iteration / (5 * stride)))
+
+
+class Movement:
+    """Keeps one copy of the iterate, and compares strip by strip."""
+
+    def __init__(self, solver: "Solver") -> None:
+        problem = solver.problem
+        self._last = np.empty((len(problem.f), *problem.shape), problem.f.dtype)
+        solver.resources.map(lambda s: solver.copy(s, self._last[:, *s]), solver.strips())
+        holes = 0 if problem.missing is None else int(np.count_nonzero(problem.missing))
+        self._counts = problem.f.size, max(len(problem.f) * holes, 1), self._last.size
+        self._seen_at = solver.iterations
+        self._move: Move | None = None
+
+    def look(self, solver: "Solver") -> Move | None:
+        """The move since the last look. A second look at one iteration gives the same."""
+        if solver.iterations > self._seen_at:
+            sums = solver.resources.map(lambda strip: self._sums(solver, strip), solver.strips())
+            *squares, lengths = np.sum(sums, axis=0).tolist()
+            frame, holes, overall = np.sqrt(np.divide(squares, self._counts)).tolist()
+            typical = squares[0] / lengths if lengths else 0.0
+            self._move = Move(self._seen_at, solver.iterations, frame, holes, overall, typical)
+            self._seen_at = solver.iterations
+        return self._move
+
+    def _sums(self, solver: "Solver", strip: Window) -> tuple[float, ...]:
+        """Σ d² over the frame, the holes and everything, and Σ |d| over the frame."""
+        problem, last = solver.problem, self._last[:, *strip]
+        move = last.copy()
+        solver.copy(strip, last)
+        move -= last
+        if problem.weights is not None:
+            move /= problem.weights.astype(move.dtype).reshape(problem.lams.shape)
+        in_strip, in_f = problem.observed_part(strip)
+        seen = np.abs(move, out=move)[:, *in_strip]
+        frame = squared_sum(seen)
+        holes = 0.0 if problem.missing is None else squared_sum(seen[:, problem.missing[in_f]])
+        overall = squared_sum(move) if seen.size < move.size else frame
+        return frame, holes, overall, float(np.einsum("...i->...", seen).sum(dtype=np.float64))
+
+
+def squared_sum(x: Array) -> float:
+    # Not BLAS, whose sums depend on its thread count.
+    return float(np.einsum("...i,...i->...", x, x).sum(dtype=np.float64))

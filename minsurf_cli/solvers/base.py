@@ -26,6 +26,7 @@ class Solver(ABC):
     """One method's state, and its step."""
 
     stride = 1  # iterations between two looks at the accuracy
+    caution = 1.0  # a factor on the estimate of its distance from the minimiser
     u: Array  # the iterate, which may be padded further
 
     def __init__(self, problem: Problem, resources: Resources) -> None:

@@ -1,4 +1,4 @@
-"""How fast an iterate moves. The stopping rule and the spectral scheme's penalties both go by it."""
+"""How fast an iterate moves. The stopping rule and the spectral penalties both go by it."""
 
 import math
 from typing import TYPE_CHECKING, NamedTuple

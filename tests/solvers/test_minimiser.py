@@ -1,5 +1,7 @@
 """Every method against answers that owe nothing to minsurf."""
 
+import pickle
+
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -20,8 +22,14 @@ def rms(x):
     return np.sqrt(np.mean(np.square(x)))
 
 
+@pytest.fixture(scope="module")
+def minimisers():
+    """Several methods meet each problem, and the conic solver need solve it only once."""
+    return {}
+
+
 @pytest.fixture
-def distance(photo, conic_minimiser):
+def distance(photo, conic_minimiser, minimisers):
     """Restores a small image, and gives the result with its distance from the conic solver's."""
 
     def run(shape=(17, 21), lam=0.12, alpha=0.01, blur=None, boundary="free", mix=None, **settings):
@@ -31,9 +39,10 @@ def distance(photo, conic_minimiser):
             mode = "wrap" if boundary == "periodic" else "reflect"
             clean = ndimage.convolve(clean, blur[..., None], mode=mode)
         f = clean + np.random.default_rng(1).normal(0, 12, clean.shape)
-        best, energy = conic_minimiser(
-            f, lam, alpha, blur, boundary == "periodic", settings.get("mask"), mix
-        )
+        problem = f, lam, alpha, blur, boundary == "periodic", settings.get("mask"), mix
+        if (key := pickle.dumps(problem)) not in minimisers:
+            minimisers[key] = conic_minimiser(*problem)
+        best, energy = minimisers[key]
         model = {"lam": lam, "alpha": alpha, "blur": blur, "boundary": boundary}
         result = restore(f, channel_axis=-1, data_range=255, **model, **settings)
         assert energy * (1 - 1e-5) <= result.energy <= energy * (1.01 if result.converged else 2)
@@ -43,54 +52,60 @@ def distance(photo, conic_minimiser):
     return run
 
 
+@pytest.fixture
+def converges(distance):
+    """Asserts that a run says it has converged, and is as near as `accuracy` promises."""
+
+    def run(*shape, accuracy=0.25, **settings):
+        result, error = distance(*shape, stop="accuracy", accuracy=accuracy, **settings)
+        assert result.converged
+        assert error <= accuracy
+        return result
+
+    return run
+
+
 @pytest.mark.parametrize("kernel", KERNELS)
 @pytest.mark.parametrize("boundary", ["free", "periodic"])
 @pytest.mark.parametrize(
-    ("method", "alpha", "allowed"),
-    [
-        ("pdm", 0, 0.3),
-        ("pdm", 0.01, 0.3),
-        ("pdm", 4, 0.3),
-        ("fpm", 0.01, 0.3),
-        ("tmm", 4, 0.6),
-        ("pdm-paper", 0.01, 0.6),
-    ],
+    ("method", "alpha"),
+    [("pdm", 0), ("pdm", 0.01), ("pdm", 4), ("fpm", 0.01), ("tmm", 4), ("pdm-paper", 0.01)],
 )
-def test_each_method_ends_at_the_minimiser(distance, method, alpha, allowed, boundary, kernel):
-    cap = {"max_iter": 5000} if method == "tmm" else {}  # It needs over 500 to undo a blur.
+def test_each_method_ends_at_the_minimiser(converges, method, alpha, boundary, kernel):
+    # The paper's dual step chatters at strong edges, which keeps its gap from proving more.
+    accuracy = 0.5 if (method, kernel) == ("pdm-paper", "none") else 0.25
     model = {"alpha": alpha, "boundary": boundary, "blur": KERNELS[kernel]}
-    result, error = distance(method=method, **model, **cap)
-    assert error <= allowed
+    result = converges(method=method, accuracy=accuracy, **model)
     assert (result.error_bound is not None) == (kernel == "none")
 
 
 @pytest.mark.parametrize("kernel", ["none", "lopsided", "separable"])
 @pytest.mark.parametrize("color", ["opponent", "coupled"])
-def test_colour_ends_at_the_minimiser(distance, color, kernel):
+def test_colour_ends_at_the_minimiser(converges, color, kernel):
     mix = OPPONENT if color == "opponent" else None
-    assert distance((13, 15, 3), color=color, mix=mix, blur=KERNELS[kernel])[1] <= 0.4
+    converges((13, 15, 3), color=color, mix=mix, blur=KERNELS[kernel])
 
 
 @pytest.mark.parametrize("kernel", ["none", "even", "separable"])
 @pytest.mark.parametrize("holes", ["scattered", "wide"])
 @pytest.mark.parametrize("lam", [0.12, 5])
-def test_a_mask_ends_at_the_minimiser(distance, lam, holes, kernel):
+def test_a_mask_ends_at_the_minimiser(converges, lam, holes, kernel):
     mask = np.random.default_rng(2).random((17, 21)) < 0.4
     if holes == "wide":
         mask = np.pad(np.ones((9, 9), bool), ((3, 5), (4, 8)))
-    result, error = distance(lam=lam, mask=mask, blur=KERNELS[kernel])
-    assert result.converged and result.error_bound is None
-    assert error <= 0.4
+    assert converges(lam=lam, mask=mask, blur=KERNELS[kernel]).error_bound is None
 
 
-@pytest.mark.parametrize(("method", "alpha"), [("fpm", 1), ("tmm", 1), ("pdm-paper", 0.01)])
-@pytest.mark.parametrize("kernel", ["none", "lopsided"])
-def test_the_accuracy_rule_serves_every_method(distance, method, alpha, kernel):
-    result, error = distance(
-        method=method, alpha=alpha, blur=KERNELS[kernel], stop="accuracy", accuracy=0.5
-    )
-    assert result.converged
-    assert error <= 0.5
+@pytest.mark.parametrize("accuracy", [1, 0.05])
+@pytest.mark.parametrize("kernel", ["lopsided", "even", "separable"])
+def test_the_estimate_keeps_to_other_accuracies(converges, kernel, accuracy):
+    converges(blur=KERNELS[kernel], accuracy=accuracy)
+
+
+@pytest.mark.parametrize(("method", "alpha"), [("fpm", 0.01), ("tmm", 4), ("pdm-paper", 0.01)])
+def test_the_paper_rule_ends_near_the_minimiser(distance, method, alpha):
+    """It promises no distance."""
+    assert distance(method=method, alpha=alpha)[1] <= 0.6
 
 
 @pytest.mark.parametrize("max_iter", [1, 2, 5, 13, 30])

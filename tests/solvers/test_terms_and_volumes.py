@@ -13,7 +13,9 @@ from minsurf_cli.resources import Resources
 from minsurf_cli.solvers.select import check_method, choose_backend
 from minsurf_cli.solvers.solve import SolverOptions, solve
 
-TERMS = {"gaussian": SquaredError(), "poisson": Poisson(-2.0, 60.0), "impulse": Huber(6.0)}
+# Huber's minimiser is not unique where λ·threshold ties with the pull of the surface. In opponent
+# colour that happens at a corner for 1.2, which these values avoid.
+TERMS = {"gaussian": SquaredError(), "poisson": Poisson(-2.0, 60.0), "impulse": Huber(7.0)}
 LOPSIDED = np.array([[0, 1, 0, 0], [1, 6, 4, 2], [0, 0, 4, 2]]) / 20
 LOPSIDED_3D = (
     np.array([[[0, 1], [1, 0], [0, 0]], [[2, 0], [1, 8], [0, 3]], [[0, 0], [0, 1], [3, 0]]]) / 20

@@ -9,7 +9,7 @@ from minsurf_cli.model.grid import squared_length
 from minsurf_cli.model.problem import Problem
 from minsurf_cli.resources import Resources
 from minsurf_cli.solvers.base import Solver
-from minsurf_cli.solvers.pdm.steps import fixed_tau, least_theta, local_steps
+from minsurf_cli.solvers.pdm.steps import first_tau, least_theta, local_steps
 
 
 class LocalScheme(Solver):
@@ -31,12 +31,12 @@ class LocalScheme(Solver):
     def __init__(self, problem: Problem, resources: Resources, taps: Array | None) -> None:
         super().__init__(problem, resources)
         self._blur_taps = taps
-        self._tau = None if problem.is_strongly_convex else fixed_tau(problem)
+        self._tau = None if problem.is_strongly_convex else first_tau(problem)
         self._theta = self._suited_theta()
 
     def set_lambda(self, lam: float) -> None:
         super().set_lambda(lam)
-        self._tau = self._tau and fixed_tau(self.problem)
+        self._tau = self._tau and first_tau(self.problem)
         self._theta = self._suited_theta()
 
     def steps(self, count: int, unrelaxed_last: bool) -> Array:

@@ -32,7 +32,8 @@ class PenaltySchedule:
     def __init__(self, problem: Problem, is_split: bool) -> None:
         assert problem.kernel is not None
         self._is_split, self._contrast = is_split, problem.contrast
-        self._curvature, self._power = curvature(problem), float(np.square(problem.kernel).sum())
+        self._curvature = curvature(problem, problem.contrast / 50)
+        self._power = float(np.square(problem.kernel).sum())
         self._exposed = 1 if problem.missing is None else 1 - buried_share(problem.missing)
         # Most problems with no floor are solved by the time that their second look comes.
         self._first_look = 24 if problem.floor is None else 4

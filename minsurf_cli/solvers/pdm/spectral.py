@@ -41,6 +41,8 @@ class SpectralScheme(Solver):
         self._schedule = PenaltySchedule(problem, self.is_split)
         self.penalties = self._schedule.first(problem)
         self.t: Array | None = None
+        if problem.floor is not None:
+            self.caution = 1.4  # A rising ν slows u as convergence would.
 
     def set_lambda(self, lam: float) -> None:
         super().set_lambda(lam)

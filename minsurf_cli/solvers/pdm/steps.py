@@ -13,25 +13,25 @@ from minsurf_cli.model.psf import rms_width
 RELAXATION = 1.9
 
 
-def fixed_tau(problem: Problem) -> float:
-    """The local scheme's step, where there is no strong convexity to take it from.
+def first_tau(problem: Problem) -> float:
+    """The local scheme's first step, where there is no strong convexity to take it from.
 
     It grows with how far pixels have to go: far under a wide blur, and further where they are
-    missing together with their neighbours.
+    missing together with their neighbours, or where the data term holds them only weakly.
     """
     for_blur = 0 if problem.kernel is None else 1.2 * rms_width(problem.kernel)
     for_holes = 0 if problem.missing is None else 2 + 4 * buried_share(problem.missing)
-    tau = 0.012 * max(0.7, for_blur, for_holes) * problem.contrast
-    if problem.kernel is None and problem.missing is None:
-        return min(tau, 0.15 / (problem.lam * curvature(problem)))
-    return tau
+    if problem.is_least_squares:
+        return 0.012 * max(0.7, for_blur, for_holes) * problem.contrast
+    stiffness = problem.lam * curvature(problem, problem.contrast / 2)
+    return max(0.6 / stiffness, 0.048 * for_holes * problem.contrast)
 
 
-def curvature(problem: Problem) -> float:
-    """The data term's typical curvature, over a fiftieth of the contrast."""
+def curvature(problem: Problem, error: float) -> float:
+    """The data term's typical curvature over an error of this size. The squared error's is 1."""
     if problem.term.is_strongly_convex:
         return 1.0
-    f, error = problem.sample.astype(np.float64), problem.contrast / 50
+    f = problem.sample[:, ::7].astype(np.float64)
     curvatures = 2 * problem.term.value(f + error, f) / error**2
     return float(np.exp(np.log(curvatures + 1e-9).mean()))
 
@@ -50,10 +50,16 @@ def least_theta(taps: Array, lam: float, tau: float) -> float:
 
 
 def local_steps(problem: Problem, tau: float | None, theta: float, first: int, count: int) -> Array:
-    """Rows of (τ, σ, ρ, θ) from iteration `first` on. For denoising `tau` is None."""
+    """Rows of (τ, σ, ρ, θ) from iteration `first` on. `tau` is the first step, or None."""
     k = np.arange(first, first + count + 1)
-    # Strong convexity allows τ ~ 1/(λk), as in accelerated Chambolle–Pock.
-    taus = 2 / (problem.lam * (k + 4)) if tau is None else np.full(len(k), tau)
+    if tau is None:
+        # Strong convexity allows τ ~ 1/(λk), as in accelerated Chambolle–Pock.
+        taus = 2 / (problem.lam * (k + 4))
+    elif problem.is_least_squares:
+        taus = np.full(len(k), tau)
+    else:
+        # Other terms curve at most pixels. The steps settle in the end, as the proof needs.
+        taus = tau / (1 + np.minimum(k, 1024) / 7) ** 0.75
     steps = np.full((count, 4), [0, 0, RELAXATION, theta])
     steps[:, 0], steps[:, 1] = taus[:-1], 1 / (problem.grid.norm_squared * taus[1:])
     return steps

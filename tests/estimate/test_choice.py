@@ -11,6 +11,10 @@ from minsurf_cli.estimate.weight.search import minimise
 from minsurf_cli.model.psf import disk, gaussian
 
 
+def rms(error):
+    return np.sqrt(np.mean(np.square(error)))
+
+
 def decibels(error):
     return 10 * np.log10(np.mean(np.square(error)))
 
@@ -76,7 +80,7 @@ def test_noisy_print(page, noise):
 @pytest.mark.parametrize("name", ["camera", "coins", "text", "grass", "gravel", "checkerboard"])
 def test_a_clean_image_is_next_to_unchanged(name):
     image = getattr(data, name)()[:256, :256]
-    assert np.std(restore(image).image - image) < 1.5
+    assert rms(restore(image).image - image) < 2
 
 
 def test_print_and_dither_are_unchanged(page, scene):
@@ -111,4 +115,4 @@ def test_real_noise(shared_data, name, gain):
 
 @pytest.mark.parametrize(("best", "found"), [(1.1, 1.1), (0.07, 0.07), (12, 12), (1e4, 50)])
 def test_the_search_finds_a_minimum_or_its_limit(best, found):
-    assert minimise(lambda lam: np.log(lam / best) ** 2, 1, 1.4, 50) == pytest.approx(found)
+    assert minimise(lambda lam: np.log(lam / best) ** 2, 1, 1.4, 50).lam == pytest.approx(found)

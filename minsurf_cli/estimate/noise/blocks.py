@@ -5,8 +5,10 @@ which blocks are flat while the other measures them, and picking the quietest ca
 """
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from minsurf_cli.arrays import Array
 from minsurf_cli.estimate.noise.constant_regions import filled_corners, near
@@ -14,16 +16,18 @@ from minsurf_cli.estimate.noise.constant_regions import filled_corners, near
 SIDE = 8
 DCT = np.cos(np.pi * np.outer(np.arange(SIDE), np.arange(SIDE) + 0.5) / SIDE)
 DCT /= np.sqrt(np.square(DCT).sum(axis=1, keepdims=True))
-_DOWN, _ACROSS = np.divmod(np.arange(SIDE**2), SIDE)
-_HALVES = np.array([np.flatnonzero(parity == (_DOWN + _ACROSS) % 2) for parity in (0, 1)])
-RADIUS = np.hypot(_DOWN, _ACROSS)
-_RING = np.minimum(np.rint(RADIUS).astype(int), SIDE)
+DOWN, ACROSS = np.divmod(np.arange(SIDE**2), SIDE)
+_HALVES = np.array([np.flatnonzero(parity == (DOWN + ACROSS) % 2) for parity in (0, 1)])
+_BASIS = np.kron(DCT, DCT)[_HALVES].swapaxes(1, 2).astype(np.float32)  # (2, pixels, 32)
+RADIUS = np.hypot(DOWN, ACROSS)
+RING = np.minimum(np.rint(RADIUS).astype(int), SIDE)
 # Bands of coefficients. The two lowest are in neither, since they hold the scene's slope.
 COARSE, FINE = (RADIUS > 1) & (RADIUS < 3.5), RADIUS > 2
 
 TINY = 1e-16  # a power under float32's rounding, which keeps ratios finite
 _ENOUGH = 2048  # blocks; with fewer, they overlap
 _FEWEST_WHOLE = 100
+_BATCH = 64  # blocks in one matrix product: too few for BLAS to start threads of its own
 _LEAST_SHARE_CLEAR = 0.05
 # Kurtosis − skewness² is 3 for Gaussian and Poisson noise, and 1 for two tones.
 _INK, _DITHER = 2.0, 1.1
@@ -49,6 +53,17 @@ class Blocks:
             tailedness=self.tailedness[chosen],
         )
 
+    def weighted(self, weights: Array) -> Array:
+        """Each block's sum of its 64 powers times `weights`."""
+        return np.einsum("hbk,hk->b", self.power, weights[_HALVES].astype(np.float32))
+
+    def median_spectrum(self) -> Array:
+        """Each coefficient's median power, over a few hundred of the blocks."""
+        some = np.sort(self.power[:, :: 1 + len(self) // 256], axis=1)
+        median = np.empty(SIDE**2)
+        median[_HALVES] = some[:, some.shape[1] // 2]
+        return median + TINY
+
     def ranked(self, weights: Array) -> Array:
         """(2, blocks): for each half of the coefficients, from flat to busy by the other half."""
         scores = np.einsum("hbk,hk->hb", self.power, weights[_HALVES].astype(np.float32))
@@ -66,61 +81,75 @@ class Blocks:
         return bool(self.tailedness[chosen].mean() < _INK)
 
 
-def cut(values: Array, brightness: Array, known: Array, still: Array) -> Blocks | None:
-    """Blocks of known pixels away from `still` ones. None for a drawing: it has next to none."""
-    clear = known & ~near(still, SIDE)
+def cut(values: Array, brightness: Array, known: Array, constant: Array) -> Blocks | None:
+    """Blocks of known pixels away from `constant` ones. None for a drawing: it has next to none."""
+    clear = known & ~near(constant, SIDE)
     pixels = np.count_nonzero(clear)
-    if pixels < max(SIDE**2, _LEAST_SHARE_CLEAR * np.count_nonzero(known & ~still)):
+    if pixels < max(SIDE**2, _LEAST_SHARE_CLEAR * np.count_nonzero(known & ~constant)):
         return None
     stride = SIDE if pixels > _ENOUGH * SIDE**2 else SIDE // 2
-    index = _whole_blocks(clear, stride)
-    packed = index.shape[1] < min(_FEWEST_WHOLE, max(1, pixels / SIDE**2 / 4))
-    if packed:
-        index = _packed_blocks(clear)
-    centred = values.take(index)
-    centred -= centred.mean(axis=0)
+    # Astride a JPEG's blocks, where its noise is nearer to Gaussian.
+    first = max(0, min(stride // 2, *(size - SIDE for size in clear.shape[1:])))
+    grid = np.s_[:, first::stride, first::stride]
+    whole = filled_corners(clear, SIDE)[grid]
+    packed = bool(np.count_nonzero(whole) < min(_FEWEST_WHOLE, max(1, pixels / SIDE**2 / 4)))
+    index = _packed_blocks(clear) if packed else None
+
+    def gathered(planes: Array) -> Array:
+        if index is not None:
+            return planes.take(index)
+        return sliding_window_view(planes, (SIDE, SIDE), (1, 2))[grid][whole].reshape(-1, SIDE**2)
+
+    centred = gathered(values)
+    means = np.einsum("bk->b", centred) / SIDE**2
+    centred -= means[:, None]
     tailedness = _tailedness(centred)
     if tailedness.mean() < _DITHER:
         return None
+    light = means if brightness is values else np.einsum("bk->b", gathered(brightness)) / SIDE**2
     overlap = 1 if packed else (SIDE // stride) ** 2
-    light = brightness.take(index).mean(axis=0)
     return Blocks(_power(centred), light, tailedness, overlap, packed)
 
 
 def by_ring(power: Array) -> Array:
     """Averaged over the coefficients of like frequency, so that chance does not set weights."""
-    return (np.bincount(_RING, power) / np.bincount(_RING))[_RING]
+    return (np.bincount(RING, power) / np.bincount(RING))[RING]
+
+
+def in_blocks(density: Array, halvings: int = 0) -> Array:
+    """The variance of each DCT coefficient, for a density on a square FFT grid.
+
+    Each halving first replaces 2×2 pixels by half their sum, which keeps white noise as it is.
+    """
+    response = _response(len(density), halvings)
+    return (response @ density @ response.T).ravel()
+
+
+@cache
+def _response(size: int, halvings: int) -> Array:
+    waves = DCT.repeat(2**halvings, axis=1)
+    return np.abs(np.fft.fft(waves, size)) ** 2 / size / 2**halvings
 
 
 def _power(centred: Array) -> Array:
-    basis = DCT.astype(np.float32)
-    down = np.einsum("ki,ijb->kjb", basis, centred.reshape(SIDE, SIDE, -1))
-    power = np.square(np.einsum("lj,kjb->klb", basis, down)).reshape(SIDE**2, -1)
-    return np.ascontiguousarray(power[_HALVES].transpose(0, 2, 1))
+    count = len(centred)
+    batches = np.concatenate([centred, np.zeros((-count % _BATCH, SIDE**2), centred.dtype)])
+    coefficients = batches.reshape(-1, _BATCH, SIDE**2) @ _BASIS[:, None]
+    return np.square(coefficients, out=coefficients).reshape(2, -1, SIDE**2 // 2)[:, :count]
 
 
 def _tailedness(centred: Array) -> Array:
-    standard = centred / np.sqrt(np.square(centred).mean(axis=0) + TINY)
-    squares = np.square(standard)
-    third, fourth = (np.einsum("kb,kb->b", squares, x) / SIDE**2 for x in (standard, squares))
-    return fourth - third**2
-
-
-def _whole_blocks(clear: Array, stride: int) -> Array:
-    """(64, blocks) flat indices of the blocks that are clear throughout."""
-    _, height, width = clear.shape
-    # Astride a JPEG's blocks, where its noise is nearer to Gaussian.
-    first = max(0, min(stride // 2, height - SIDE, width - SIDE))
-    patch, row, column = np.nonzero(filled_corners(clear, SIDE)[:, first::stride, first::stride])
-    corners = (patch * height + first + row * stride) * width + first + column * stride
-    return (_DOWN * width + _ACROSS)[:, None] + corners
+    squares = np.square(centred)
+    second = np.einsum("bk->b", squares).astype(np.float64) / SIDE**2 + TINY
+    third, fourth = (np.einsum("bk,bk->b", squares, x) / SIDE**2 for x in (centred, squares))
+    return (fourth - np.square(third / np.sqrt(second))) / second**2
 
 
 def _packed_blocks(clear: Array) -> Array:
-    """Likewise for a scattered mask or a thin image: 64 near pixels, roughly in their places."""
+    """(blocks, 64) flat indices of near pixels, for a scattered mask or a thin image."""
     patch, row, column = np.nonzero(clear)
     band = row // round(SIDE / np.sqrt(clear.mean()))
     chunks = np.lexsort((column, band, patch))[: len(row) // SIDE**2 * SIDE**2]
     rows = np.sort(chunks.reshape(-1, SIDE**2)).reshape(-1, SIDE)
     rows = np.take_along_axis(rows, np.argsort(column[rows], kind="stable"), axis=1)
-    return np.flatnonzero(clear)[rows.reshape(-1, SIDE**2).T]
+    return np.flatnonzero(clear)[rows.reshape(-1, SIDE**2)]

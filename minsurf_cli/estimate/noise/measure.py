@@ -1,27 +1,46 @@
 """Measures the noise of an image from a sample of it."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from minsurf_cli.arrays import Array
-from minsurf_cli.estimate.noise import spectrum
-from minsurf_cli.estimate.noise.blocks import RADIUS, Blocks, cut
-from minsurf_cli.estimate.noise.brightness import EVEN, Curve, fit_curve
-from minsurf_cli.estimate.noise.constant_regions import constant_pixels
-from minsurf_cli.estimate.noise.flat_blocks import find_floor
-from minsurf_cli.estimate.noise.model import Component, NoiseModel, mixed
-from minsurf_cli.estimate.noise.spectrum import Spectrum
-from minsurf_cli.estimate.sample import Patches, plane_kernel, sample
+from minsurf_cli.estimate.noise import stop_band
+from minsurf_cli.estimate.noise.along_axis import AxisNoise, measure_axis, measure_colour
+from minsurf_cli.estimate.noise.model import NoiseModel, mixed
+from minsurf_cli.estimate.noise.repeats import without_repeats
+from minsurf_cli.estimate.sample import Patches, plane_kernel, sample, wide_sample
 from minsurf_cli.model.model import Model
 from minsurf_cli.model.observation import Observation
 from minsurf_cli.resources import Resources
 
-_ROUNDS = 2
-_NEARLY_EVEN = 0.05  # Such a curve changes no ranking, so another round would repeat the last.
-# Darker blocks add little to the error, and their few photons make them far from Gaussian.
-_LEAST_GAIN = 0.4
 _BLANK_LEVEL = 12**-0.5  # the rounding of an 8-bit file, for want of anything to measure
+# The stop band's error counts where it is this many times the noise of the flat blocks. At its
+# low edge, where compression shows, a few nulls must do, and chance plays a larger part.
+_EXCESS, _EXCESS_AT_LOW_EDGE = 1.7, 2.2
+# Error that flat blocks do not show, and that is this much of the contrast, is the scene itself.
+_UNSEEN, _CONTRADICTION = 3.0, 0.08
+_PROCESSED = 0.5  # the belief in correlated luminance noise from which colour is taken to follow
+
+
+@dataclass(frozen=True, eq=False)
+class BlurredScene:
+    """The spectra that a blurred image splits into, in grey levels, for each sampled component."""
+
+    bands: stop_band.Bands
+    power: Array  # (components, bins): the image's own
+    scene: Array  # (components, bins): the sharp scene's
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """The noise, and what else was learnt on the way that the choice of λ can use."""
+
+    noise: NoiseModel
+    patches: Patches | None = None  # None for a blank image
+    blurred: BlurredScene | None = None  # under a blur that has a stop band
+    contradicts_blur: bool = False
 
 
 def measure_noise(
@@ -34,71 +53,94 @@ def measure_noise(
 
     A given `sigma` sets the level.
     """
-    patches = sample(observations, model, resources)
-    return with_sigma(noise_of(patches, observations[0].channels, model), sigma)
+    return with_sigma(measure(observations, model, resources).noise, sigma)
 
 
 def with_sigma(noise: NoiseModel, sigma: float | None) -> NoiseModel:
     """A given σ keeps the kind of noise that was found, unless that is plainly other noise."""
     if not sigma:
         return noise
-    if (
-        noise.measurable or sigma < 1.001 * noise.level
-    ) and noise.level / 2 < sigma < 2 * noise.level:
+    if (noise.measurable or sigma < 1.001 * noise.level) and 0.5 < sigma / noise.level < 2:
         return noise.at_level(sigma)
     return NoiseModel.white(sigma, len(noise.components))
 
 
-def noise_of(patches: Patches | None, channels: int, model: Model) -> NoiseModel:
-    """Channels that are solved apart are measured apart, since no λ feels their correlation."""
+def measure(observations: Sequence[Observation], model: Model, resources: Resources) -> Measurement:
+    channels, patches = observations[0].channels, sample(observations, model, resources)
     if patches is None:
-        return NoiseModel.white(_BLANK_LEVEL, channels, measurable=False)
-    scene = spectrum.textures(plane_kernel(model.psf))
-    separate = model.color == "separate"
-    axes = np.eye(len(patches.values)) if separate else _principal_colours(patches.values)
-    parts, total, noisy = [], 0.0, np.zeros_like(patches.known)
-    for axis in axes:
-        values = mixed(axis, patches.values)
-        constant = constant_pixels(values)
-        part = Component(axis, Spectrum(0))
-        if blocks := cut(values, mixed(axis**2, patches.values), patches.known, constant):
-            power, curve = _fit(blocks, scene)
-            gain = float(curve(blocks.brightness).mean())
-            if curve is not EVEN:
-                brightness = curve.brightness * patches.unit + axis**2 @ patches.offsets
-                curve = Curve(brightness, curve.variance / gain)
-            part = Component(axis, power.times(gain * patches.unit**2), curve)
-            counted = patches.known & ~constant
-            total += part.spectrum.variance * np.count_nonzero(counted)
-            noisy |= counted
-        parts.append(part)
-    level = float(np.sqrt(total / (np.count_nonzero(noisy) or 1) / len(axes)))
-    least = patches.least_noise * patches.unit
-    if level <= least:
-        return NoiseModel.white(least, channels, measurable=False)
-    if len(parts) < channels:  # A channel that was not sampled is like the last one that was.
-        alike = (parts[channel // patches.channel_step] for channel in range(channels))
-        parts = [
-            Component(a, p.spectrum, p.curve) for a, p in zip(np.eye(channels), alike, strict=True)
-        ]
-    return NoiseModel(level, tuple(parts))
+        return Measurement(NoiseModel.white(_BLANK_LEVEL, channels, measurable=False))
+    kernel, least = plane_kernel(model.psf), patches.least_noise * patches.unit
+    original, zoom = without_repeats(patches)
+    if zoom != (1, 1):  # The blur that the original pixels have is not known.
+        kernel = None
+    found = _along_axes(original, kernel, model.color == "separate", resources)
+    noise, blurred = _combined(found, original, zoom), None
+    seen, contradicts = max(noise.level, least), False
+    wide = None if kernel is None else wide_sample(observations, model, resources)
+    if kernel is not None and wide and (bands := stop_band.bands_of(kernel, wide.known.shape[1:])):
+        white = _combined([replace(each, correlated=None) for each in found], original, zoom)
+        noise, blurred = _with_stop_band(noise, white, wide, bands)
+        contrast = wide.unit * float(wide.values.std(axis=(2, 3)).mean())
+        contradicts = noise.level > max(_UNSEEN * seen, _CONTRADICTION * contrast)
+    if noise.level <= least:
+        noise = NoiseModel.white(least, len(patches.values), measurable=False)
+    if len(noise.components) < channels:  # One that was not sampled is like the last that was.
+        alike = (noise.components[channel // patches.channel_step] for channel in range(channels))
+        parts = (replace(p, axis=axis) for p, axis in zip(alike, np.eye(channels), strict=True))
+        noise = replace(noise, components=tuple(parts))
+    return Measurement(noise, patches, blurred, contradicts)
 
 
-def _fit(blocks: Blocks, scene: Array) -> tuple[Spectrum, Curve]:
-    """In turns: the spectrum says where to read the curve, and the curve which blocks are flat."""
-    fit = spectrum.fit_white if blocks.packed else spectrum.fit_noise
-    curve, floor = EVEN, find_floor(blocks, np.ones_like(RADIUS))
-    for _ in range(_ROUNDS):
-        curve, trusted = fit_curve(blocks, curve, floor, fit(floor, scene).in_blocks())
-        gains = curve(blocks.brightness)
-        chosen = trusted[gains[trusted] >= _LEAST_GAIN * gains[trusted].mean()]
-        floor = find_floor(blocks.subset(chosen, gains), floor.weights())
-        if gains.std() < _NEARLY_EVEN * gains.mean():
-            break
-    return fit(floor, scene), curve
+def _along_axes(
+    patches: Patches, kernel: Array | None, separate: bool, resources: Resources
+) -> list[AxisNoise]:
+    """Channels that are solved apart are measured apart, since no λ feels their correlation."""
+    if separate or len(patches.values) == 1:
+        axes = list(np.eye(len(patches.values)))
+        return resources.map(lambda axis: measure_axis(patches, axis, kernel), axes)
+    *axes, last = _principal_colours(patches.values)
+    main = measure_axis(patches, last, kernel)
+    if main.belief > _PROCESSED:
+        return [*resources.map(lambda a: measure_colour(patches, a, kernel, main), axes), main]
+    return [*resources.map(lambda axis: measure_axis(patches, axis, kernel), axes), main]
+
+
+def _combined(found: list[AxisNoise], patches: Patches, zoom: tuple[float, float]) -> NoiseModel:
+    parts = [each.component(patches) for each in found]
+    counts = [np.count_nonzero(each.noisy) for each in found]
+    total = np.dot([part.spectrum.variance for part in parts], counts)
+    pixels = np.count_nonzero(np.any([each.noisy for each in found], axis=0))
+    parts = [replace(part, spectrum=replace(part.spectrum, zoom=zoom)) for part in parts]
+    return NoiseModel(float(np.sqrt(total / (pixels or 1) / len(parts))), tuple(parts))
+
+
+def _with_stop_band(
+    seen: NoiseModel, white: NoiseModel, wide: Patches, bands: stop_band.Bands
+) -> tuple[NoiseModel, BlurredScene]:
+    """The error in the blur's stop band, unless the flat blocks' `white` noise accounts for it.
+
+    Flat blocks cannot show the errors that gather round edges, and they may take texture for noise.
+    """
+    powers = np.array([bands.periodogram(mixed(axis, wide.values)) for axis in seen.axes])
+    fits = [stop_band.separate(bands, power) for power in powers]
+    gain = wide.unit**2
+    errors = [error.times(gain) for _, error in fits]
+    blurred = BlurredScene(bands, gain * powers, gain * np.array([scene for scene, _ in fits]))
+    found = sum(bands.density(error) for error in errors)
+    expected = sum(bands.density(part.spectrum) for part in white.components)
+    everywhere = bands.counts * bands.stopped
+    weighings = (everywhere, _EXCESS), (everywhere / bands.radius**4, _EXCESS_AT_LOW_EDGE)
+    if all(weights @ found <= limit * (weights @ expected) for weights, limit in weighings):
+        return white, blurred
+    parts = (replace(p, spectrum=error) for p, error in zip(seen.components, errors, strict=True))
+    level = float(np.sqrt(np.mean([error.variance for error in errors])))
+    return NoiseModel(level, tuple(parts)), blurred
 
 
 def _principal_colours(values: Array) -> Array:
-    """Orthonormal rows along which fine detail, and so the noise, is uncorrelated."""
+    """Orthonormal rows along which fine detail, and so the noise, is uncorrelated.
+
+    The last has the most, and in a photograph is the luminance.
+    """
     detail = np.diff(values[:, :, ::4]).reshape(len(values), -1).astype(np.float64)
     return np.linalg.eigh(np.einsum("cn,dn->cd", detail, detail))[1].T

@@ -7,6 +7,7 @@ import numpy as np
 from minsurf_cli.arrays import Array
 from minsurf_cli.estimate.noise.brightness import EVEN, Curve
 from minsurf_cli.estimate.noise.constant_regions import constant_pixels
+from minsurf_cli.estimate.noise.repeats import repeated_like
 from minsurf_cli.estimate.noise.spectrum import Spectrum
 
 _CORRELATED = 0.25  # between neighbouring pixels; less is called white
@@ -42,7 +43,7 @@ class NoiseModel:
     @classmethod
     def white(cls, level: float, channels: int, measurable: bool = True) -> "NoiseModel":
         """The same at every pixel, and independent between pixels and channels."""
-        parts = tuple(Component(axis, Spectrum(level**2)) for axis in np.eye(channels))
+        parts = tuple(Component(axis, Spectrum.white(level**2)) for axis in np.eye(channels))
         return cls(level, parts, measurable)
 
     @property
@@ -97,12 +98,14 @@ class NoiseModel:
         for part in self.components:
             if not part.spectrum.variance:
                 continue
-            field = part.spectrum.shaped(mixed(part.axis, signs))
-            if part.curve is not EVEN:
-                field *= np.sqrt(part.relative_variance(values))
-            if self.measurable:
+            field = replace(part.spectrum, zoom=(1.0, 1.0)).shaped(mixed(part.axis, signs))
+            if part.spectrum.zoom != (1, 1):
+                field = repeated_like(field, values)
+            elif self.measurable:
                 planes = mixed(part.axis, values).reshape(-1, *values.shape[-2:])
                 field[constant_pixels(planes).reshape(field.shape)] = 0
+            if part.curve is not EVEN:
+                field *= np.sqrt(part.relative_variance(values))
             drawn += np.multiply.outer(part.axis.astype(np.float32), field)
         return drawn
 

@@ -1,170 +1,113 @@
-"""Splits the floor into noise and texture.
+"""The power spectral density of stationary noise, as a sum of a few smooth shapes."""
 
-Noise is a white part plus a part smoothed by a Gaussian, so its spectrum levels off towards low
-frequencies. Texture follows power laws, which keep rising.
-"""
-
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import cache
-from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from minsurf_cli.arrays import Array
-from minsurf_cli.estimate.noise.blocks import COARSE, DCT, FINE, RADIUS, TINY, by_ring
-from minsurf_cli.estimate.noise.flat_blocks import Floor, whitening
-from minsurf_cli.model.convolution import forward_fft, inverse_fft, transfer_function
+from minsurf_cli.model.convolution import forward_fft, inverse_fft
 
-_GRID = 32
-# (down, across), in pixels. A scanner's or a line sensor's noise is smoothed one way only.
-_WIDTHS = [(tenths / 10, tenths / 10) for tenths in range(4, 15)] + [
-    widths for width in (0.5, 0.7, 1.0) for widths in ((0.0, width), (width, 0.0))
-]
-_ONE_WAY_PENALTY = 1.5  # Texture has a direction far more often than noise has.
-_EXPONENTS = (2, 3, 4)
-_PEDESTAL = 0.2  # of the mean power: a relative fit would dwell on a tail that holds no noise
-_OUTLIER = 0.4  # relative misfit, as a periodic pattern gives
+FREQUENCIES = np.fft.fftfreq(64)  # in cycles a pixel: a grid fine enough for every shape
+
+
+class Shape(NamedTuple):
+    """White noise, smoothed by a Gaussian and tilted towards low frequencies.
+
+    Demosaicking and resampling smooth noise. Noise reduction and compression tilt it, by
+    (1 + (f/knee)²)^(−tilt/2). Below the knee it is level, which no scene's spectrum is.
+    """
+
+    down: float = 0.0  # the Gaussian's widths, in pixels
+    across: float = 0.0
+    tilt: float = 0.0
+    knee: float = 1.0  # in cycles a pixel
+
+    def density(self, down: Array, across: Array) -> Array:
+        """Of noise with variance 1, on the grid of these frequencies."""
+        return _unscaled(self, down, across) / _mean(self)
+
+
+WHITE = Shape()
 
 
 @dataclass(frozen=True)
 class Spectrum:
-    """The variances of the two parts of the noise, and how far the second is smoothed."""
+    """Independent parts, each with its variance and its shape."""
 
-    white: float
-    smooth: float = 0.0
-    widths: tuple[float, float] = (0.0, 0.0)
+    parts: tuple[tuple[float, Shape], ...] = ()
+    zoom: tuple[float, float] = (1.0, 1.0)  # how often each row and each column is then repeated
+
+    @classmethod
+    def white(cls, variance: float) -> "Spectrum":
+        return cls(((variance, WHITE),))
 
     @property
     def variance(self) -> float:
-        return self.white + self.smooth
+        return sum(variance for variance, _ in self.parts)
+
+    @property
+    def is_white(self) -> bool:
+        return self.zoom == (1, 1) and all(shape == WHITE for _, shape in self.parts)
 
     @property
     def correlation(self) -> float:
         """Between neighbouring pixels, along the axis where it is higher."""
-        density, wave = self.density((_GRID, _GRID)), np.cos(2 * np.pi * np.fft.fftfreq(_GRID))
-        return max(float(density.mean(axis) @ wave) for axis in (0, 1)) / _GRID / self.variance
+        if self.is_white:
+            return 0.0
+        density, wave = self.at(FREQUENCIES, FREQUENCIES), np.cos(2 * np.pi * FREQUENCIES)
+        return max(float(density.sum(axis) @ wave / density.sum()) for axis in (0, 1))
 
     def times(self, gain: float) -> "Spectrum":
-        return Spectrum(gain * self.white, gain * self.smooth, self.widths)
-
-    def shaped(self, white: Array) -> Array:
-        """Unit white noise, filtered along its last two axes to have this spectrum."""
-        if not self.smooth:
-            return white * np.float32(self.white**0.5)
-        shape = white.shape[-2:]
-        gains = np.sqrt(self.density(shape)[:, : shape[1] // 2 + 1], dtype=np.float32)
-        return inverse_fft(gains * forward_fft(white, shape), shape)
+        return replace(self, parts=tuple((gain * part, shape) for part, shape in self.parts))
 
     def density(self, shape: tuple[int, ...]) -> Array:
         """Laid out as `fft2` has it. Its mean is the variance."""
-        down, across = map(_smoothing, self.widths, shape)
-        return self.white + self.smooth * np.outer(down, across)
+        return self.at(np.fft.fftfreq(shape[0]), np.fft.fftfreq(shape[1]))
 
-    def in_blocks(self) -> Array:
-        """The variance of each DCT coefficient."""
-        return _in_blocks(self.density((_GRID, _GRID))) + TINY
+    def at(self, down: Array, across: Array) -> Array:
+        """The density on the grid of these frequencies, in cycles a pixel."""
+        (down, held_down), (across, held_across) = map(_held, (down, across), self.zoom)
+        total = np.zeros((len(down), len(across)))
+        for variance, shape in self.parts:
+            total += variance * shape.density(down, across)
+        return total * np.outer(held_down, held_across)
 
-
-def textures(kernel: Array | None) -> Array:
-    """Block spectra of which a scene's is a positive mix, as seen through `kernel`."""
-    frequencies = np.fft.fftfreq(_GRID)
-    radius = np.hypot(frequencies[:, None], frequencies)
-    radius[0, 0] = np.inf
-    passed = np.ones_like(radius)
-    if kernel is not None:
-        half = np.abs(transfer_function(kernel, (_GRID, _GRID))) ** 2
-        passed = np.hstack([half, half[-np.arange(_GRID), -2:0:-1]])
-    return np.array([_in_blocks(passed / radius**exponent) for exponent in _EXPONENTS])
-
-
-def fit_white(floor: Floor, scene: Array) -> Spectrum:
-    """From the high frequencies alone, where texture falls steeply."""
-    amounts, _ = _fit(
-        np.vstack([np.ones_like(RADIUS), scene[1:]])[None], floor.power, RADIUS > 3.5, floor.chance
-    )
-    return Spectrum(float(amounts[0, 0]))
+    def shaped(self, white: Array) -> Array:
+        """Unit white noise, filtered along its last two axes to have this spectrum."""
+        if self.is_white:
+            return white * np.float32(self.variance**0.5)
+        shape = white.shape[-2:]
+        density = self.at(np.fft.fftfreq(shape[0]), np.fft.rfftfreq(shape[1]))
+        return inverse_fft(np.sqrt(density, dtype=np.float32) * forward_fft(white, shape), shape)
 
 
-def fit_noise(floor: Floor, scene: Array) -> Spectrum:
-    """White, and correlated only as far as texture cannot account for the evidence."""
-    white = fit_white(floor, scene)
-    correlated, misfit = _fit_correlated(floor, scene[::2])
-    if floor.is_ink or misfit > 0.9 or correlated.variance <= 1.2 * white.variance:
-        return white
-    belief = _belief(correlated, misfit, floor)
-    level = belief * correlated.white + (1 - belief) * white.white
-    return Spectrum(level, belief * correlated.smooth, correlated.widths)
+def _held(frequencies: Array, zoom: float) -> tuple[Array, Array]:
+    """For samples repeated `zoom` times: the frequencies before that, and the gain in density."""
+    if zoom == 1:
+        return frequencies, np.ones(len(frequencies))
+    lags = np.arange(-math.floor(zoom), math.floor(zoom) + 1)
+    gains = np.cos(2 * np.pi * np.outer(frequencies, lags)) @ (1 - np.abs(lags) / zoom)
+    return (frequencies * zoom + 0.5) % 1 - 0.5, np.maximum(gains, 0)
 
 
-def _belief(noise: Spectrum, misfit: float, floor: Floor) -> float:
-    """From 0 to 1. To take texture for noise erases it, so each doubt lowers the belief."""
-    power = by_ring(floor.power)
-    # Where texture fills half of the floor, a bend in its power law would look the same.
-    stands_out = np.interp((noise.in_blocks() / power)[COARSE].mean(), (0.45, 0.65), (0, 1))
-    # A camera's processing smooths most of the noise. A lesser part needs a close fit.
-    is_most = np.interp(noise.smooth / noise.variance, (0.45, 0.7), (misfit < 0.3, 1))
-    share = np.minimum(Spectrum(0, noise.smooth, noise.widths).in_blocks() / power, 1)
-    weights = share**2 * whitening(power, power) * (RADIUS > 1)
-    rise = (weights * floor.next_lowest).sum() / (weights * floor.lowest).sum()
-    is_even = np.clip(1 - 2.5 * misfit * (rise - 1.2), 0, 1)
-    return float(stands_out * is_most * is_even)
+def _unscaled(shape: Shape, down: Array, across: Array) -> Array:
+    density = np.outer(_gaussian(shape.down, down), _gaussian(shape.across, across))
+    if shape.tilt:
+        density *= (1 + np.add.outer(down**2, across**2) / shape.knee**2) ** (-shape.tilt / 2)
+    return density
 
 
-def _fit_correlated(floor: Floor, scene: Array) -> tuple[Spectrum, float]:
-    """The best smoothing, and its misfit as a share of that of white noise."""
-    power = floor.power
-    pedestal, flat = _PEDESTAL * power[FINE].mean(), np.ones_like(power)
-    _, plain = _fit(np.vstack([flat, scene])[None], power + pedestal, RADIUS > 1, floor.chance)
-    bases = np.array([np.vstack([flat, part, scene]) for part in _smooth_parts()])
-    amounts, misfits = _fit(bases, power + pedestal, RADIUS > 1, floor.chance)
-    misfits *= [1 if down == across else _ONE_WAY_PENALTY for down, across in _WIDTHS]
-    best = int(misfits.argmin())
-    white, smooth = amounts[best, :2].tolist()
-    noise = Spectrum(max(white - float(pedestal), 0), smooth, _WIDTHS[best])
-    return noise, float((misfits[best] + 1e-6) / (plain[0] + 1e-6))
-
-
-def _fit(bases: Array, power: Array, band: Array, chance: float) -> tuple[Array, Array]:
-    """Amounts of each set of (sets, parts, 64) `bases` by relative least squares, and misfits."""
-    bases, rough, power = bases[..., band], by_ring(power)[band], power[band]
-    amounts = _non_negative(bases / rough, np.tile(power / rough, (len(bases), 1)))
-    # Weights from the data favour its chance dips, so the fit is redone with its own.
-    model = np.einsum("sp,spk->sk", amounts, bases)
-    weights = 1 / (model * np.maximum(power / model / (1 + _OUTLIER + 2 * chance), 1) ** 1.5)
-    amounts = _non_negative(bases * weights[:, None], power * weights)
-    errors = np.log(power / np.einsum("sp,spk->sk", amounts, bases))
-    return amounts, np.log1p(np.square(errors / _OUTLIER)).mean(axis=1)
-
-
-def _non_negative(bases: Array, target: Array) -> Array:
-    """Least squares with amounts ≥ 0. There are few parts, so every subset is tried."""
-    norms = np.sqrt(np.square(bases).sum(axis=2))
-    bases = bases / norms[..., None]
-    count = bases.shape[1]
-    subsets = np.array(list(product((0.0, 1.0), repeat=count)))[:, None]
-    gram = np.einsum("spk,sqk->spq", bases, bases) * subsets[..., None] * subsets[..., None, :]
-    pull = np.einsum("spk,sk->sp", bases, target) * subsets
-    amounts = np.linalg.solve(gram + 1e-9 * np.eye(count), pull[..., None])[..., 0]
-    explained = np.where((amounts >= 0).all(axis=2), (amounts * pull).sum(axis=2), -1)
-    return amounts[explained.argmax(axis=0), np.arange(len(bases))] / norms
-
-
-@cache
-def _smoothing(width: float, size: int) -> Array:
-    """The density, along one axis, of unit noise smoothed by a Gaussian."""
+def _gaussian(width: float, frequencies: Array) -> Array:
+    """The squared transfer function of a sampled Gaussian, up to a factor."""
     if not width:
-        return np.ones(size)
-    offsets = np.arange(-6, 7)
-    waves = np.cos(2 * np.pi * np.outer(np.fft.fftfreq(size), offsets))
-    density = np.square((waves * np.exp(-0.5 * (offsets / width) ** 2)).sum(axis=1))
-    return density / density.mean()
-
-
-def _in_blocks(density: Array) -> Array:
-    response = np.abs(np.fft.fft(DCT, _GRID)) ** 2 / _GRID
-    return np.einsum("kj,lj->kl", np.einsum("ki,ij->kj", response, density), response).ravel()
+        return np.ones(len(frequencies))
+    aliases = np.add.outer(frequencies, (-1, 0, 1))
+    return np.square(np.exp(-2 * np.square(np.pi * width * aliases)).sum(axis=1))
 
 
 @cache
-def _smooth_parts() -> Array:
-    return np.array([Spectrum(0, 1, widths).in_blocks() for widths in _WIDTHS])
+def _mean(shape: Shape) -> float:
+    return float(_unscaled(shape, FREQUENCIES, FREQUENCIES).mean())

@@ -2,12 +2,18 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 _GROWTH = 1.4
 _LONGEST_STEP = math.log(3)
 
 
-def minimise(risk: Callable[[float], float], guess: float, factor: float, reach: float) -> float:
+class Minimum(NamedTuple):
+    lam: float
+    risk: float
+
+
+def minimise(risk: Callable[[float], float], guess: float, factor: float, reach: float) -> Minimum:
     """Walks downhill from `guess`, at first by `factor` and at most by `reach` in all.
 
     Once the minimum is bracketed, a parabola in log λ places it, so it moves smoothly with the
@@ -21,13 +27,15 @@ def minimise(risk: Callable[[float], float], guess: float, factor: float, reach:
         x = min(max(seen[-1][0] + step, -limit), limit)
         seen.append((x, risk(guess * math.exp(x))))
         if seen[-1][1] > seen[-2][1]:
-            return guess * math.exp(_vertex(seen[-3:]))
+            return _vertex(seen[-3:], guess)
         if len(seen) > 3:
             step = math.copysign(min(abs(step) * _GROWTH, _LONGEST_STEP), step)
-    return guess * math.exp(seen[-1][0])
+    return Minimum(guess * math.exp(seen[-1][0]), seen[-1][1])
 
 
-def _vertex(points: list[tuple[float, float]]) -> float:
+def _vertex(points: list[tuple[float, float]], guess: float) -> Minimum:
     (a, at_a), (b, at_b), (c, at_c) = points
     before, after = (at_b - at_a) / (b - a), (at_c - at_b) / (c - b)
-    return (a + b) / 2 - before / (after - before) * (c - a) / 2
+    curvature = (after - before) / (c - a)
+    x = (a + b) / 2 - before / curvature / 2
+    return Minimum(guess * math.exp(x), at_b - curvature * (b - x) ** 2)

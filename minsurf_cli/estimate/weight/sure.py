@@ -47,22 +47,29 @@ class Risk:
         self._backend, self._resources = backend, resources
         # Without their means, patches meet at lower steps.
         f = _mosaic(patches.values - patches.values.mean((2, 3), keepdims=True), kernel, "edge")
-        self._probe = _mosaic(probe, kernel)
-        self._twins = np.concatenate([f, f + _NUDGE * self._probe], axis=2)
+        probe = _mosaic(probe, kernel)
+        self._twins = np.concatenate([f, f + _NUDGE * probe], axis=2)
         known = _mosaic(patches.known, kernel)
         self._missing = None if known.all() else np.tile(~known, 2)
-        self._counted = _mosaic(_without_rim(patches.known), kernel)
+        counted = _mosaic(_without_rim(patches.known), kernel)
+        self._f, self._counted, self._probe = f, counted.astype(np.float32), probe * counted
+        self._samples = len(f) * max(int(np.count_nonzero(counted)), 1)
         self._blur = None if kernel is None else Convolution(kernel, self._twins.shape[1:], f.dtype)
         self._solvers: list[Solver] = []
-        self.swing = 1.0  # mean |u| over mean |f| in the last solve: ringing raises it, focus not
+        self._u = self._twins
 
     def __call__(self, lam: float) -> float:
-        u = self._solved(lam)
-        self.swing = float(np.abs(u).mean() / np.abs(self._twins).mean())
+        """For one sample, and up to a constant."""
+        self._u = u = self._solved(lam)
         plain, nudged = np.split(self._blur(u) if self._blur else u, 2, axis=2)
-        residual = plain - self._twins[..., : plain.shape[2]]
-        terms = np.square(residual) + 2 / _NUDGE * self._probe * (nudged - plain)
-        return float((terms * self._counted).sum(dtype=np.float64))
+        residual = (plain - self._f) * self._counted
+        total = _dot(residual, residual) + 2 / _NUDGE * _dot(self._probe, nudged - plain)
+        return total / self._samples
+
+    @property
+    def swing(self) -> float:
+        """Mean |u| over mean |f| in the last solve. Ringing raises it, and focus does not."""
+        return float(np.abs(self._u).mean() / max(np.abs(self._twins).mean(), 1e-30))
 
     def _solved(self, lam: float) -> Array:
         model, warm = replace(self._model, lam=lam), bool(self._solvers)
@@ -80,6 +87,10 @@ class Risk:
         return np.concatenate(
             [colour.from_surface(solver.image(), model.color) for solver in self._solvers]
         )
+
+
+def _dot(a: Array, b: Array) -> float:
+    return float(np.einsum("...i,...i->...", a, b).sum(dtype=np.float64))
 
 
 def _cell(shape: tuple[int, int], kernel: Array | None) -> tuple[int, ...]:

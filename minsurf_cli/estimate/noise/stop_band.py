@@ -1,0 +1,122 @@
+"""All that a blurred image holds beside the blurred scene: noise, compression and the PSF's error.
+
+Where the blur passes next to nothing, whatever power remains is error, wherever in the image it
+lies. So the periodogram is fitted by |K|²·scene + error, by Whittle's likelihood, with the
+multiplicative updates of Févotte, Bertin and Durrieu (2009).
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from minsurf_cli.arrays import Array
+from minsurf_cli.estimate.noise.spectrum import WHITE, Shape, Spectrum
+from minsurf_cli.model.convolution import forward_fft, transfer_function
+
+_SHAPES = (WHITE, Shape(tilt=3.0, knee=0.12), Shape(0.64, 0.64))
+_EXPONENTS = (2, 3.5)  # of the scene's power laws
+_SECTORS, _RINGS_PER_OCTAVE, _DEPTHS = 8, 4, 24
+_LOWEST = 0.03  # cycles a pixel
+_STOPPED = 0.02  # |K|²
+_LEAST_SHARE_STOPPED = 0.1
+_ROUNDS = 40
+_TINY = 1e-12
+
+
+@dataclass(frozen=True)
+class Bands:
+    """The frequencies of a window, in bins of like direction, radius and transfer."""
+
+    taper: Array
+    index: Array  # the bin of each frequency of a real FFT
+    counts: Array
+    radius: Array
+    sector: Array
+    passed: Array  # |K|², as the taper spreads it
+    _densities: dict[Shape, Array] = field(default_factory=dict)
+
+    def mean(self, values: Array) -> Array:
+        return np.bincount(self.index, values.ravel())[1:] / self.counts
+
+    def periodogram(self, windows: Array) -> Array:
+        """The mean density in each bin, of (count, height, width) `windows`."""
+        tapered = (windows - windows.mean(axis=(1, 2), keepdims=True)) * self.taper
+        spectra = forward_fft(tapered, self.taper.shape)
+        return self.mean((spectra.real**2 + spectra.imag**2).mean(axis=0)) + _TINY
+
+    def shape_density(self, shape: Shape) -> Array:
+        if shape not in self._densities:
+            height, width = self.taper.shape
+            density = shape.density(np.fft.fftfreq(height), np.fft.rfftfreq(width))
+            self._densities[shape] = self.mean(density)
+        return self._densities[shape]
+
+    def density(self, spectrum: Spectrum) -> Array:
+        """In each bin. An enlargement is left out."""
+        parts = (variance * self.shape_density(shape) for variance, shape in spectrum.parts)
+        return sum(parts, np.zeros(len(self.counts)))
+
+    @property
+    def stopped(self) -> Array:
+        """The bins where the blur passes next to nothing."""
+        return self.passed < _STOPPED
+
+
+def bands_of(kernel: Array, shape: tuple[int, ...]) -> Bands | None:
+    """None if the blur has no stop band to speak of, or none that so small a window resolves."""
+    down, across = np.fft.fftfreq(shape[0]), np.fft.rfftfreq(shape[1])
+    tapers = [_tukey(size) for size in shape]
+    lags = np.outer(*(np.fft.irfft(np.abs(np.fft.rfft(t)) ** 2, len(t)) / len(t) for t in tapers))
+    passed = np.abs(transfer_function(kernel, shape)) ** 2
+    passed = np.maximum(np.fft.rfft2(np.fft.irfft2(passed, shape) * lags).real, _TINY)
+    if np.mean(passed < _STOPPED) < _LEAST_SHARE_STOPPED:
+        return None
+    radius = np.hypot(down[:, None], across)
+    ring = (_RINGS_PER_OCTAVE * np.log2(np.maximum(radius / _LOWEST, 1))).astype(int)
+    sector = np.rint(np.arctan2(down[:, None], across) * (_SECTORS / np.pi)).astype(int) % _SECTORS
+    depth = np.clip(-np.log2(passed), 0, _DEPTHS - 1).astype(int)
+    keys = np.where(radius > _LOWEST, 1 + (ring * _SECTORS + sector) * _DEPTHS + depth, 0).ravel()
+    index = (np.cumsum(np.bincount(keys) > 0) - 1)[keys]  # Bin 0, the lowest, is left out.
+    counts = np.bincount(index)[1:]
+    radius, sector, passed = (
+        np.bincount(index, values.ravel())[1:] / counts for values in (radius, sector, passed)
+    )
+    taper = np.outer(*tapers).astype(np.float32)
+    return Bands(taper, index, counts, radius, sector.astype(int), passed)
+
+
+def separate(bands: Bands, power: Array) -> tuple[Array, Spectrum]:
+    """Splits a periodogram: the density of the sharp scene in each bin, and the error's spectrum.
+
+    The scene is a mix of power laws with a gain for each direction.
+    """
+    radius, passed, sector = bands.radius, bands.passed, bands.sector
+    shapes = np.array([bands.shape_density(shape) for shape in _SHAPES])
+    weights = bands.counts / np.maximum(radius, 0.1)
+    laws = np.array([radius**-exponent for exponent in _EXPONENTS])
+    low, stopped = radius < 2 * radius.min(), bands.stopped
+    amounts = power[low].sum() / (laws * passed)[:, low].sum(axis=1) / len(laws)
+    variances = np.full(len(shapes), power[stopped].mean() / len(shapes))
+    gains = np.ones(_SECTORS)
+
+    def pulls() -> Array:
+        """The two signs of the likelihood's gradient in each bin's modelled power."""
+        modelled = passed * (amounts @ laws) * gains[sector] + variances @ shapes + _TINY
+        return np.array([power / modelled, np.ones_like(power)]) * (weights / modelled)
+
+    for _ in range(_ROUNDS):
+        up, down = (pulls() * (passed * gains[sector])) @ laws.T
+        amounts = amounts * up / down
+        up, down = (np.bincount(sector, x, _SECTORS) for x in pulls() * passed * (amounts @ laws))
+        gains = gains * up / np.maximum(down, 1e-300)
+        up, down = pulls() @ shapes.T
+        variances = variances * up / down
+    error = Spectrum(tuple(zip(variances.tolist(), _SHAPES, strict=True)))
+    return (amounts @ laws) * gains[sector], error
+
+
+def _tukey(size: int) -> Array:
+    """A window that is level over its middle half, with a mean square of 1."""
+    inward = np.minimum(np.arange(size), np.arange(size)[::-1]) + 0.5
+    taper = np.sin(np.pi / 2 * np.minimum(4 * inward / size, 1)) ** 2
+    return taper / np.sqrt(np.mean(taper**2))

@@ -9,7 +9,7 @@ from minsurf_cli.arrays import Array
 from minsurf_cli.estimate.terms.hot import find_hot_pixels
 from minsurf_cli.estimate.terms.impulses import Impulses, find_impulses
 from minsurf_cli.estimate.terms.levels import saturation_of
-from minsurf_cli.estimate.terms.photons import photon_step
+from minsurf_cli.estimate.terms.photons import has_few_photons
 from minsurf_cli.estimate.terms.specks import Specks, find_specks, two_tones
 from minsurf_cli.estimate.terms.windows import Windows, median_of_nine, sample_windows
 from minsurf_cli.model.observation import Observation
@@ -17,7 +17,6 @@ from minsurf_cli.model.observation import Observation
 _SAMPLES = 1 << 16
 _LEAST_IMPULSES = 0.002  # Fewer are hot pixels.
 _LEAST_SPECKS = 1e-4
-_FEW_PHOTONS = 40
 
 
 @dataclass(frozen=True)
@@ -47,7 +46,7 @@ def inspect(images: Sequence[Observation], psf: Array | None = None) -> Findings
         hot=int(hot) / total,
         dead=int(np.count_nonzero(wrong) - hot) / total,
         saturated=saturation.count / total if saturation else 0.0,
-        photons=photon_step(sample, _FEW_PHOTONS) is not None,
+        photons=has_few_photons(sample),
     )
 
 
@@ -61,4 +60,4 @@ def plain_impulses(sample: Windows) -> Impulses | Specks | None:
     """The same, only if the image plainly has them. Lone photons in the dark are not impulses."""
     found = any_impulses(sample)
     least = _LEAST_SPECKS if isinstance(found, Specks) else _LEAST_IMPULSES
-    return found if found.rate >= least and photon_step(sample, _FEW_PHOTONS) is None else None
+    return found if found.rate >= least and not has_few_photons(sample) else None

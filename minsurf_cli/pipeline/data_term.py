@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 from minsurf_cli.errors import Doubt
 from minsurf_cli.estimate.outliers import any_impulses, plain_impulses
@@ -21,7 +22,8 @@ from minsurf_cli.settings.schema import RunSettings
 
 Images = Sequence[Observation]
 
-_PEDESTAL = 1.0
+_PEDESTAL = 1.0  # in units of the typical light above black
+_FARTHEST_ZERO = 30.0  # likewise; from there on the term is the squared error
 _HUBER_THRESHOLD = 3.0  # standard deviations of the noise
 
 
@@ -58,25 +60,22 @@ def fit_term(spec: Spec, images: Images, settings: RunSettings, resources: Resou
     if settings.outliers == "repair":
         spec = _with_saturation(spec, images, settings, resources)
     counts = images[0].data_range / 255  # in one grey level
-    may_be_poisson = settings.noise in ("poisson", "auto") and spec.model.term.name == "gaussian"
-    wanted = may_be_poisson or settings.floor == "auto"
-    background = find_background(images, resources) if wanted else None
-    floor = settings.floor
-    if may_be_poisson:
+    photons, floor = None, settings.floor
+    if settings.noise in ("poisson", "auto") and spec.model.term.name == "gaussian":
+        photons = fit_photons(sample_windows(images))
+        if settings.noise == "auto" and not photons.is_plain:
+            photons = None
+    background = find_background(images, resources) if photons or floor == "auto" else None
+    if photons:
         level = background.level if background else None
-        photons = fit_photons(sample_windows(images), level)
-        if settings.noise == "poisson" or photons.is_plain:
-            term = _poisson(photons, level, spec.model.psf is not None)
-            spec = replace(spec, model=replace(spec.model, term=term))
-            spec, floor = (
-                spec.noting(_photon_note(photons, counts)),
-                "auto" if floor is None else floor,
-            )
-    if floor == "auto" and background:
-        spec = replace(spec, model=replace(spec.model, floor=background.floor))
-        return spec.noting(f"floor {background.floor * counts:.5g}")
+        photons = photons.over(level)
+        spec = _with(spec, term=_poisson(photons, level)).noting(_photon_note(photons, counts))
     if isinstance(floor, int | float):
-        return replace(spec, model=replace(spec.model, floor=floor / counts))
+        return _with(spec, floor=floor / counts)
+    if background and floor != "none":
+        # Rounded as it is shown, so that it can be passed back.
+        stored = float(f"{background.floor * counts:.5g}")
+        return _with(spec, floor=stored / counts).noting(f"floor {stored:g}")
     return spec
 
 
@@ -85,7 +84,11 @@ def keep_flux(spec: Spec, images: Images, resources: Resources) -> Spec:
     term = spec.model.term
     assert isinstance(term, Poisson)
     boost = flux_boost(images, spec.model, spec.solver.backend, resources)
-    return replace(spec, model=replace(spec.model, term=replace(term, boost=boost)))
+    return _with(spec, term=replace(term, boost=boost))
+
+
+def _with(spec: Spec, **changes: Any) -> Spec:
+    return replace(spec, model=replace(spec.model, **changes))
 
 
 def _with_huber(spec: Spec, found: Impulses | Specks) -> Spec:
@@ -93,27 +96,33 @@ def _with_huber(spec: Spec, found: Impulses | Specks) -> Spec:
         threshold = found.light - found.dark
     else:
         threshold = _HUBER_THRESHOLD * found.noise or 1.0
-    return replace(spec, model=replace(spec.model, term=Huber(threshold)))
+    return _with(spec, term=Huber(threshold))
 
 
-def _poisson(photons: Photons, background: float | None, blurred: bool) -> Poisson:
-    bright = photons.bright or 1.0
-    zero = max(photons.zero - _PEDESTAL * bright, photons.offset - 20 * bright)
+def _poisson(photons: Photons, background: float | None) -> Poisson:
+    """The likelihood, as if over a pedestal of light.
+
+    Bare, it smooths in proportion to the variance, where the best smoothing follows the standard
+    deviation. That flattens stars and leaves the dark noisy, and loses up to 2.5 dB.
+    """
     black = photons.offset if background is None else background
-    return Poisson(zero, photons.offset + bright - zero, black)
+    light = max(photons.bright - black, photons.gain, photons.read_noise) or 1.0
+    zero = max(min(photons.zero, black) - _PEDESTAL * light, black - _FARTHEST_ZERO * light)
+    return Poisson(zero, black + light - zero, black)
 
 
 def _without_hot_pixels(
     spec: Spec, images: Images, sample: Windows, settings: RunSettings, resources: Resources
 ) -> tuple[Spec, Images]:
-    repair, hot, dead = Repair(images, find_hot_pixels(sample, spec.model.psf)), 0, 0
-    for verdict in () if two_tones(sample) else repair.count():
-        resources.check()
-        hot, dead = hot + verdict.bright, dead + verdict.dark
-    if not hot and not dead:
-        return spec.noting(*["found no impulses"] * (settings.noise == "impulse")), images
-    kinds = " and ".join(f"{n} {kind}" for n, kind in ((hot, "hot"), (dead, "dead")) if n)
-    return spec.noting(f"repaired {kinds} pixel{'s' * (hot + dead > 1)}"), repair.repaired()
+    repair = Repair(images, find_hot_pixels(sample, spec.model.psf))
+    hot, dead, is_exact = (0, 0, True) if two_tones(sample) else repair.count(resources)
+    if hot or dead:
+        kinds = " and ".join(f"{n} {kind}" for n, kind in ((hot, "hot"), (dead, "dead")) if n)
+        about, plural = "about " * (not is_exact), "s" * (hot + dead > 1)
+        spec = spec.noting(f"repaired {about}{kinds} pixel{plural}")
+    elif settings.noise == "impulse":
+        spec = spec.noting("found no impulses")
+    return spec, repair.repaired() if hot or dead or not is_exact else images
 
 
 def _with_saturation(
@@ -126,7 +135,7 @@ def _with_saturation(
     if blurred:
         # A little under the level, so that rounding cannot hide it in either precision.
         level = found.level - 1e-6 * abs(found.level)
-        spec = replace(spec, model=replace(spec.model, saturation=level))
+        spec = _with(spec, saturation=level)
     value = found.level * images[0].data_range / 255
     return spec.noting(f"{found.count} saturated pixels were taken as {value:.6g} or more")
 

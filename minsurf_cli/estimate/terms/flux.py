@@ -27,8 +27,8 @@ def flux_boost(
     term = model.term
     assert isinstance(term, Poisson)
     sides = _SIDES if len(images[0].shape) == 2 else _BRICK
-    parts = [image.read(window) for image, window in spread(images, sides, _SAMPLES)]
-    parts = [(f, np.ones(f.shape[1:], bool) if gaps is None else ~gaps) for f, gaps in parts]
+    read = [image.read(window) for image, window in spread(images, sides, _SAMPLES)]
+    parts = [(f, np.ones(f.shape[1:], bool) if gaps is None else ~gaps) for f, gaps in read]
     light = sum(float((f[:, known] - term.black).sum(dtype=np.float64)) for f, known in parts)
     # The loss is the result's total variation over λ, which is seldom more than the data's.
     variation = sum(float(np.abs(np.diff(f)).sum(dtype=np.float64)) for f, _ in parts)

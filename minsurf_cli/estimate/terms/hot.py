@@ -5,11 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from minsurf_cli.arrays import Array
-from minsurf_cli.estimate.terms.windows import LINES, OUTER, Judgement, Neighbours, Windows, filled
+from minsurf_cli.estimate.terms.windows import (
+    LINES,
+    OUTER,
+    Judgement,
+    Neighbours,
+    Windows,
+    filled,
+    median_of_nine,
+)
 
 _SHARPNESS = 6.0  # A star as narrow as σ = 0.55 pixels stays under this.
 _LEAST_SHARPNESS = 2.5
 _TAIL, _BEYOND_TAIL = 0.99, 2.5  # For Gaussian noise, that is 6.4 standard deviations.
+_LEAST_CONTRAST = 0.3  # of the range of the middle four fifths of the values
+_SPARSE = 0.003, 0.15  # shares of the pixels; noise puts over a third above their neighbours
 _LEAST_STEPS = 6.5  # of the spacing of the values, which at most is one photon
 
 
@@ -31,7 +41,13 @@ class HotPixels:
         near = Neighbours(filled(values, known), 2)
         places = np.nonzero(np.abs(_excess(near)) > 0.7 * self.least)
         means = [sum(view[places] for view in near.pair(*offset)) / 2 for offset in LINES + OUTER]
-        low, high = np.sort(means, axis=0)[[1, -2]]
+        low, high, highest = np.sort(np.array(means), axis=0)[[1, -2, -1]]
+        # Of a star that lies just outside the image, only the pair along the edge is lifted.
+        *_, rows, columns = places
+        on_edge = np.isin(rows, [0, known.shape[-2] - 1]) | np.isin(
+            columns, [0, known.shape[-1] - 1]
+        )
+        high = np.where(on_edge, highest, high)
         beyond = np.maximum(values[places] - high, low - values[places])
         wrong = np.zeros_like(known)
         wrong[places] = beyond > np.maximum(self.sharpness * (high - low), 0.8 * self.least)
@@ -47,10 +63,25 @@ def find_hot_pixels(sample: Windows, psf: Array | None) -> HotPixels:
         return HotPixels(np.inf, _SHARPNESS)
     # The tail of the noise is read where the pixels further out show no detail.
     relief = sum(np.abs(np.subtract(*near.pair(*offset))) for offset in OUTER[:4])[usable]  # type: ignore[index]
-    tail = np.quantile(excess[relief <= np.median(relief)], _TAIL)
-    gaps = np.diff(np.unique(sample.values[sample.known]))
-    step = float(gaps.min()) if gaps.size > 1 else np.inf
-    return HotPixels(max(_BEYOND_TAIL * float(tail), _LEAST_STEPS * step), _sharpness(psf))
+    quiet = relief <= np.median(relief)
+    seen = sample.values[sample.known]
+    least = max(
+        _BEYOND_TAIL * float(np.quantile(excess[quiet], _TAIL)),
+        _LEAST_STEPS * _step(seen, (near.at(0, 0) - median_of_nine(sample.values))[usable][quiet]),
+    )
+    if psf is None:  # Nothing will magnify a faint one, and a photograph is full of them.
+        least = max(least, _LEAST_CONTRAST * float(np.ptp(np.quantile(seen, [0.1, 0.9]))))
+    return HotPixels(least, _sharpness(psf))
+
+
+def _step(values: Array, spikes: Array) -> float:
+    """The spacing of the values; where lone photons lie on exact black, what one may be worth."""
+    gaps = np.diff(np.unique(values))
+    if gaps.size < 2:
+        return np.inf
+    lit = spikes[spikes > 0]
+    is_sparse = _SPARSE[0] < lit.size / spikes.size < _SPARSE[1]
+    return max(float(gaps.min()), 2 * float(lit.mean()) if is_sparse else 0.0)
 
 
 def _excess(near: Neighbours) -> Array:

@@ -10,6 +10,7 @@ from minsurf_cli.estimate.terms.salt import Salt, find_salt, is_salt
 from minsurf_cli.estimate.terms.windows import Judgement, Neighbours, Windows, median_of_nine
 
 _COMMON = 0.2  # the share of the far outliers of one sign that must have the same value
+_FEWEST = 6
 _QUARTILE = 0.3186  # of |x|, for a standard normal x
 
 
@@ -45,7 +46,7 @@ def find_impulses(sample: Windows) -> Impulses:
     noise = noise_level(values, ordinary)
     salt = tuple(find_salt(values, known, levels, noise)) if levels else ()
     rest = known & ~np.isin(values, [kind.level for kind in salt])
-    return Impulses(salt, find_random_values(values, rest, noise), noise)
+    return Impulses(salt, find_random_values(values, rest, noise, sample.rgb), noise)
 
 
 def noise_level(values: Array, known: Array) -> float:
@@ -65,6 +66,6 @@ def _common_outliers(values: Array, known: Array) -> list[float]:
         far = values[signed > signed.max() / 2]
         if far.size:
             tones, counts = np.unique(far, return_counts=True)
-            if counts.max() >= _COMMON * far.size:
+            if counts.max() >= max(_COMMON * far.size, _FEWEST):
                 levels.append(float(tones[counts.argmax()]))
     return levels

@@ -63,7 +63,7 @@ def find_background(images: Sequence[Observation], resources: Resources) -> Back
     uneven = max(quartile - darkest - _CHANCE * noise / _SPOT, 0)
     floor = darkest - _DEEPENING * detail - uneven
     # Where the darkest level is one that the noise hides, it may as well be a picture's shadow.
-    if darkest > -_CHANCE * noise / _SPOT:
+    if darkest >= -_CHANCE * noise / _SPOT:
         floor = max(floor, 0.0)
     return Background(floor, quartile if not detail and not uneven else None)
 

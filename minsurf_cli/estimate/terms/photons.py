@@ -1,6 +1,6 @@
 """Photon noise: the gain, the offset and the read noise of a camera, from one image."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -15,7 +15,7 @@ _BINS = 16
 _FEWEST = 60  # samples in a bin
 _OVERLAP = 7.0  # The filter's outputs overlap, so this many count as one.
 _MODEL_ERROR = 0.04
-_MOST_TONES = 4096
+_FEW_TONES, _MOST_TONES = 40, 4096
 _PLAIN_GROWTH, _PLAIN_MISFIT = 2.5, 0.2
 
 
@@ -26,7 +26,7 @@ class Photons:
     gain: float  # 0 where the noise does not grow with brightness
     offset: float
     read_noise: float
-    bright: float  # the level above the offset at which the typical photon arrives
+    bright: float  # the level at which the typical photon arrives
     misfit: float = 0.0  # RMS of log(measured variance / this law's), over the brightnesses
     growth: float = 1.0  # the ratio of the variances at the two ends of what was measured
 
@@ -40,58 +40,66 @@ class Photons:
         """Whether the law fits, and differs enough from even noise to be worth using."""
         return self.growth > _PLAIN_GROWTH and self.misfit < _PLAIN_MISFIT
 
+    def over(self, background: float | None) -> "Photons":
+        """The same law, with the level of a dark `background` as its offset.
 
-def fit_photons(sample: Windows, background: float | None) -> Photons:
-    """Fits a line to the variance against the brightness (Foi et al., 2008).
+        One image shows only the line, which many pairs of an offset and a read noise give. Where
+        it meets the origin, the background is light, such as a sky, and the offset stays 0.
+        """
+        if background is None or background <= self.offset or not self.gain or not self.zero:
+            return self
+        read_noise = (self.gain * (background - self.zero)) ** 0.5
+        return replace(self, offset=background, read_noise=read_noise)
 
-    One image shows only the line, and many pairs of an offset and a read noise give the same one.
-    The offset is taken as 0 if the line meets the origin, else as the level of a dark
-    `background`, if there is one.
-    """
+
+def fit_photons(sample: Windows) -> Photons:
+    """Fits a line to the variance against the brightness (Foi et al., 2008)."""
     seen = sample.values[sample.known].astype(np.float64)
-    mean, variance, doubt = _readings(sample)
+    readings = mean, variance, doubt = _readings(sample)
     if not mean.size:
-        return Photons(0.0, 0.0, 0.0, _bright(seen, 0.0))
-    gain, intercept, error = _line(mean, variance, doubt)
-    step = photon_step(sample)
-    if step:
-        gain, offset, read = step, float(seen.min()) * (abs(intercept) > 3 * error + step**2), 0.0
-    else:
-        if not gain or not intercept:
-            offset = 0.0
-        else:
-            offset = max(-intercept / gain, background or 0.0, 0.0)
-        read = max(gain * offset + intercept, 0.0) ** 0.5
-    law = np.maximum(gain * (mean - offset) + read**2, variance.min() / 2 + 1e-20)
-    misfit = np.sqrt(np.average(np.log((variance + 1e-20) / law) ** 2, weights=doubt**-2))
-    return Photons(
-        gain, offset, read, _bright(seen, offset), float(misfit), float(law.max() / law.min())
-    )
+        return Photons(0.0, 0.0, 0.0, _bright(seen))
+    gain, intercept = _line(*readings)
+    if (step := _lattice(seen, _MOST_TONES)) and _are_counts(mean, variance, step):
+        gain, intercept = step, 0.0
+    law = np.maximum(gain * mean + intercept, variance.min() / 2)
+    misfit = np.sqrt(np.average(np.log(variance / law) ** 2, weights=doubt**-2))
+    offset = max(-intercept / gain, 0.0) if gain else 0.0
+    growth = float(law.max() / law.min())
+    return Photons(gain, offset, max(intercept, 0.0) ** 0.5, _bright(seen), float(misfit), growth)
 
 
-def photon_step(sample: Windows, most_tones: int = _MOST_TONES) -> float | None:
-    """The value of one photon, if the values are whole counts with just the noise of counting."""
-    tones = np.unique(sample.values[sample.known]).astype(np.float64)
+def has_few_photons(sample: Windows) -> bool:
+    """Whether the values are small whole counts, with just the noise of counting."""
+    step = _lattice(sample.values[sample.known], _FEW_TONES)
+    return step is not None and _are_counts(*_readings(sample)[:2], step)
+
+
+def _lattice(values: Array, most_tones: int) -> float | None:
+    """The step between the values, if they are evenly spaced and not too many."""
+    tones = np.unique(values).astype(np.float64)
     if not 2 < tones.size <= most_tones:
         return None
     span = tones[-1] - tones[0]
     step = span / np.rint(span / np.diff(tones).min())
     counts = (tones - tones[0]) / step
-    if np.abs(counts - np.rint(counts)).max() > 0.05:
-        return None
-    mean, variance, _ = _readings(sample)
+    return float(step) if np.abs(counts - np.rint(counts)).max() < 0.05 else None
+
+
+def _are_counts(mean: Array, variance: Array, step: float) -> bool:
+    """Whether the variance is what it would be if each `step` were one photon."""
     lit = mean > 1e-3 * step
     if not lit.any():
-        return None
-    # Texture only adds, so the lower readings are the truer.
-    dispersion = np.quantile(variance[lit] / (step * mean[lit]), 0.35)
-    spread = np.quantile(variance[lit] / (step * mean[lit]), 0.65) / max(dispersion, 1e-9)
-    return float(step) if 0.85 < dispersion < 1.2 and spread < 1.2 else None
+        return False
+    low, high = np.quantile(variance[lit] / (step * mean[lit]), [0.35, 0.65])
+    return bool(0.85 < low < 1.2 and high < 1.2 * low)
 
 
-def _bright(values: Array, offset: float) -> float:
-    light = values - offset
-    return float(np.square(light).sum() / max(np.abs(light).sum(), 1e-30))
+def _bright(values: Array) -> float:
+    """The mean of the values, weighted by their light above the darker ones."""
+    if not values.size:
+        return 0.0
+    light = np.abs(values - np.quantile(values, 0.05))
+    return float(np.average(values, weights=light) if light.any() else values[0])
 
 
 def _readings(sample: Windows) -> tuple[Array, Array, Array]:
@@ -134,20 +142,19 @@ def _bins(brightness: Array) -> list[Array]:
     return [order[first:last] for first, last in pairwise([*cuts, len(order)])]
 
 
-def _line(mean: Array, variance: Array, doubt: Array) -> tuple[float, float, float]:
-    """The slope, the intercept and its standard error. Either is 0 unless the readings need it."""
+def _line(mean: Array, variance: Array, doubt: Array) -> tuple[float, float]:
+    """The slope and the intercept. Either is 0 unless the readings need it."""
     fits = []
     for columns in [1, 0], [0, 1], [1, 1]:
         design = np.stack([mean, np.ones_like(mean)], axis=1) * columns
         law, belief = variance, np.ones_like(mean)
         for _ in range(6):
             weights = belief / (law * doubt)
-            inverse = np.linalg.pinv(design * weights[:, None])
-            fit = inverse @ (variance * weights)
+            fit = np.linalg.lstsq(design * weights[:, None], variance * weights)[0]
             law = np.maximum(design @ fit, variance / 4)
             surprise = np.log(variance / law) / doubt
             belief = 1 / np.sqrt(1 + np.square(surprise / 2))  # Cauchy's weights
         cost = 4 * np.log1p(np.square(surprise / 2)).sum() + 9 * sum(columns)
         if fit[0] >= 0:
-            fits.append((cost, float(fit[0]), float(fit[1]), float(np.linalg.norm(inverse[1]))))
+            fits.append((cost, float(fit[0]), float(fit[1])))
     return min(fits)[1:]

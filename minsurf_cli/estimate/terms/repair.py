@@ -1,5 +1,6 @@
 """Images whose distrusted samples are found block by block, as they are read."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
@@ -10,9 +11,11 @@ import numpy as np
 from minsurf_cli.arrays import Array, Shape, Window
 from minsurf_cli.estimate.terms.windows import Judgement, local_mean, read_known
 from minsurf_cli.model.observation import Observation
+from minsurf_cli.resources import Resources
 from minsurf_cli.spans import split
 
 _SIDE = 192
+_COUNTED = 1 << 23  # samples
 _CACHE_BYTES = 8_000_000
 _NEAR = 1e-4, 0.05, 1, 4, 1, 0.05, 1e-4  # The far taps count only where the near are all bad.
 
@@ -36,6 +39,12 @@ class Verdict(NamedTuple):
     dark: int
 
 
+class Count(NamedTuple):
+    bright: int
+    dark: int
+    is_exact: bool
+
+
 @dataclass(eq=False)
 class Repair:
     """A group of images under one detector, with a bounded cache of its verdicts.
@@ -56,19 +65,28 @@ class Repair:
             for index, image in enumerate(self.images)
         ]
 
-    def count(self) -> Iterator[Verdict]:
-        """The verdict on every block."""
-        for index, image in enumerate(self.images):
-            yield from (verdict for verdict, *_ in self.blocks(index, _filled((), image.shape)))
+    def count(self, resources: Resources) -> Count:
+        """The wrong pixels. Those of a very large group are reckoned from some of its blocks."""
+        blocks = [
+            (index, block)
+            for index, image in enumerate(self.images)
+            for block in product(*_cuts(image.shape))
+        ]
+        samples = sum(math.prod(image.pixels.shape) for image in self.images)
+        some = np.linspace(0, len(blocks) - 1, math.ceil(len(blocks) * min(_COUNTED / samples, 1)))
+        totals = np.zeros(2)
+        for place in np.rint(some).astype(int):
+            resources.check()
+            verdict = self._verdict(*blocks[place])
+            totals += verdict.bright, verdict.dark
+        bright, dark = (round(total * len(blocks) / len(some)) for total in totals.tolist())
+        return Count(bright, dark, len(some) == len(blocks))
 
     def blocks(self, index: int, window: Window) -> Iterator[tuple[Verdict, Shape, Window, Window]]:
         """Each block that meets `window`: its shape, and what they share, in it and in `window`."""
-        shape = self.images[index].shape
-        cuts = [split(size, size) for size in shape[:-2]]
-        cuts += [split(size, -(-size // _SIDE)) for size in shape[-2:]]
         met = (
             [cut for cut in axis if cut.start < span.stop and span.start < cut.stop]
-            for axis, span in zip(cuts, window, strict=True)
+            for axis, span in zip(_cuts(self.images[index].shape), window, strict=True)
         )
         for block in product(*met):
             yield (
@@ -96,12 +114,12 @@ class Repair:
         values, known = read_known(image, (*block[:-2], *around))
         wrong, guess = self.detector(values, known)
         wrong = wrong & known
-        missing = wrong.all(axis=0)
         if wrong.any():
             guess = np.where(wrong, _guess(guess, known & ~wrong, image.rgb), guess)
-        inner = ..., *_overlap(around, block[-2:])
-        mended = ((guess != values) & known & ~missing)[inner]
-        wrong, missing, guess, values = (x[inner] for x in (wrong, missing, guess, values))
+        rows, columns = _overlap(around, block[-2:])
+        wrong, known, guess, values = (x[:, rows, columns] for x in (wrong, known, guess, values))
+        missing = wrong.all(axis=0)
+        mended = (guess != values) & known & ~missing
         stored = guess[mended] * np.float64(image.data_range / 255)
         if image.pixels.dtype.kind != "f":
             stored = np.rint(stored)
@@ -109,6 +127,12 @@ class Repair:
         dark = np.count_nonzero(wrong.any(axis=0)) - bright
         packed = np.packbits(missing), np.packbits(mended)
         return Verdict(*packed, stored.astype(image.pixels.dtype), int(bright), int(dark))
+
+
+def _cuts(shape: Shape) -> list[list[slice]]:
+    """The blocks along each axis. Each lies in one plane."""
+    planes = [split(size, size) for size in shape[:-2]]
+    return planes + [split(size, -(-size // _SIDE)) for size in shape[-2:]]
 
 
 def _guess(values: Array, good: Array, rgb: bool) -> Array:

@@ -1,6 +1,6 @@
-"""Specks on two-tone scans: islands of ink or paper that are too small to be print."""
+"""Specks on two-tone scans: flipped pixels, and islands that are too small to be print."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,12 @@ from minsurf_cli.estimate.terms.windows import LINES, Judgement, Neighbours, Win
 
 _FEWEST = 4
 _LARGEST = 12  # pixels in a speck, however bold the print
-_HALFTONE = 0.06  # Lone pixels as common as this are a picture's dots.
+_PAPER_REACH, _HALFTONE_REACH = 3, 7
+_HALFTONE = 0.05  # Dots as dense as this make a picture.
+_LEAST_PLAIN = 0.35  # the share of a clean page that lies in plain paper or solid ink
+_ENOUGH_PAPER = 500  # pixels
+# The patterns in which just one of the four nearest neighbours differs from the other seven.
+_BESIDE_LIGHT = np.array([1, 2, 4, 8])
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,18 +23,20 @@ class Specks:
 
     dark: float
     light: float
-    rate: float  # the share of the pixels that are flipped
-    wrong: Array  # for each 3×3 pattern, whether its centre is a speck
-    largest: int  # the most pixels that an island of ink can have and be a speck
+    rate: float  # the share of the pixels that are in specks
+    flipped: Array  # for each pattern, whether its centre is wrong
+    largest: int  # the most pixels that an island can have and be a speck
 
-    halo = _LARGEST + 2
+    halo = _LARGEST + _HALFTONE_REACH + 1
 
     def __call__(self, values: Array, known: Array) -> Judgement:
         light = values == self.light
-        wrong = self.wrong[_pattern(light)]
+        wrong = self.flipped[_pattern(light)]
         if self.largest > 1:
             wrong |= _islands(light, self.largest) | _islands(~light, self.largest)
-        wrong &= ((values == self.dark) | light) & ~_dotted(light, self.rate)
+        side = 2 * _HALFTONE_REACH + 1
+        density = filtered(wrong.astype(np.float32), [1 / side] * side)
+        wrong &= (density < _HALFTONE + 2 * self.rate) & ((values == self.dark) | light)
         other = np.where(light, np.float32(self.dark), np.float32(self.light))
         return Judgement(np.zeros_like(wrong), np.where(wrong, other, values))
 
@@ -43,32 +50,58 @@ def two_tones(sample: Windows) -> tuple[float, float] | None:
 
 
 def find_specks(sample: Windows, dark: float, light: float) -> Specks:
-    """Learns from the page which patterns are specks (Weissman et al., 2005).
+    """Learns from the page itself which patterns are specks (Weissman et al., 2005).
 
-    The rate of flips is read where all the neighbours are of one tone. A pixel is a speck if its
-    pattern is no commoner, beside that with the other centre, than flips alone would make it.
+    A pixel is wrong if its pattern is no commoner, beside that with the other centre, than chance
+    flips would make it. So hairlines and the dots of small print, which recur, are kept.
     """
     is_light = sample.values == light
-    counts = np.bincount(_pattern(is_light)[sample.known], minlength=512).reshape(2, 256)
-    # On plain paper and in solid ink: the share of centres that differ.
-    rates = np.array([counts[1, 0], counts[0, 255]]) / np.maximum(
-        counts[:, [0, 255]].sum(axis=0), 1
-    )
-    rate = float(counts[1, 0] + counts[0, 255]) / max(counts[:, [0, 255]].sum(), 1)
-    allowed = np.minimum(rates[::-1], 2 * rate)[:, None]
-    expected = counts[::-1] * allowed / (1 - np.minimum(allowed, 0.5))
-    wrong = (counts < 2 * expected) & (counts[::-1] > _FEWEST)
-    wrong[1, 0] = wrong[0, 255] = True
-    paper_is_light = 2 * np.count_nonzero(is_light & sample.known) > np.count_nonzero(sample.known)
-    stroke = _stroke_width((is_light ^ wrong.ravel()[_pattern(is_light)]) ^ paper_is_light)
-    return Specks(dark, light, rate, wrong.ravel(), min(int(stroke**2 / 2), _LARGEST))
+    counts = np.bincount(_pattern(is_light)[sample.known], minlength=1024).reshape(2, 2, 256)
+    rate = _flip_rate(counts)
+    # Specks may be of one tone only, so each tone's own rate limits what it may explain.
+    plain = counts.sum(axis=0)[:, [255, 0]]
+    own = np.minimum((np.diag(plain) + 1) / (plain.sum(axis=0) + 1), 2 * rate)[:, None]
+    others = counts[:, ::-1]
+    flipped = (counts < 2 * others * own / (1 - np.minimum(own, 0.5))) & (others > _FEWEST)
+    flipped &= counts < others
+    flipped[0, 0, 255] = flipped[0, 1, 0] = rate > 0
+    cleaned = is_light ^ flipped.ravel()[_pattern(is_light)]
+    ink = cleaned != (np.mean(cleaned, where=sample.known) > 0.5)
+    largest = min(int(_stroke_width(ink) ** 2 / 3), _LARGEST)
+    specks = Specks(dark, light, rate, flipped.ravel(), largest)
+    if largest > 1:
+        changed = specks(sample.values, sample.known).values != sample.values
+        # An island at a window's edge may be part of a letter.
+        inner = ..., slice(4, -4), slice(4, -4)
+        rate = max(rate, float((changed & sample.known)[inner].sum() / sample.known.sum()))
+    return replace(specks, rate=rate)
 
 
 def _pattern(light: Array) -> Array:
-    """The eight neighbours as the low bits of a number, and the centre as the ninth."""
-    near = Neighbours(light.astype(np.int16), 1)
+    """A number: 8 bits for the neighbours, one for the centre, and one for print being near."""
+    bits = light.astype(np.int16)
+    near, side = Neighbours(bits, 1), 2 * _PAPER_REACH + 1
     views = [view for offset in LINES for view in near.pair(*offset)]
-    return sum((view << bit for bit, view in enumerate(views)), near.at(0, 0) << 8)
+    around = filtered(bits, [1] * side) - bits
+    near_print = (around > 2) & (around < side**2 - 3)
+    high_bits = (bits << 8) + (near_print.astype(np.int16) << 9)
+    return sum((view << bit for bit, view in enumerate(views)), high_bits)
+
+
+def _flip_rate(counts: Array) -> float:
+    """The share of lone pixels on open paper, from counts by [near print, centre, neighbours].
+
+    It is 0 for a dithered picture, which has little open paper and keeps its dots apart.
+    """
+    lone = counts[:, 1, 0] + counts[:, 0, 255]
+    plain = counts[:, :, [0, 255]].sum(axis=(1, 2))
+    rate = lone[0] / plain[0] if plain[0] > _ENOUGH_PAPER else lone.sum() / max(plain.sum(), 1)
+    total = counts.sum(axis=0)
+    pairs = total[1, _BESIDE_LIGHT].sum() + total[0, 255 - _BESIDE_LIGHT].sum()
+    singles = total[0, _BESIDE_LIGHT].sum() + total[1, 255 - _BESIDE_LIGHT].sum()
+    chance = rate * (pairs + singles)
+    is_picture = plain.sum() < _LEAST_PLAIN * (1 - rate) ** 8 * counts.sum()
+    return 0.0 if is_picture or pairs < chance / 2 - 3 * chance**0.5 else float(rate)
 
 
 def _stroke_width(ink: Array) -> float:
@@ -85,11 +118,3 @@ def _islands(tone: Array, largest: int) -> Array:
     within_plane[1] = True
     labels = ndimage.label(tone, within_plane)[0]
     return tone & (np.bincount(labels.ravel()) <= largest)[labels]
-
-
-def _dotted(light: Array, rate: float) -> Array:
-    """Where lone pixels are far commoner than specks are: in a halftone or a dithered picture."""
-    near = Neighbours(light.view(np.uint8), 2)
-    lone = near.total(LINES[:2]) == 4 * ~light
-    density = filtered(lone.astype(np.float32), [1 / 15] * 15)
-    return density > max(_HALFTONE, 3 * rate)

@@ -26,6 +26,7 @@ class Windows:
 
     values: Array  # (windows, height, width), float32
     known: Array  # likewise, bool
+    rgb: bool
 
 
 class Judgement(NamedTuple):
@@ -38,7 +39,8 @@ class Judgement(NamedTuple):
 def sample_windows(images: Sequence[Observation], samples: int = 1 << 18) -> Windows:
     """About `samples` values, spread evenly over all the planes."""
     parts = [read_known(*place) for place in spread(images, (1, _SIDE, _SIDE), samples)]
-    return Windows(*map(np.concatenate, zip(*parts, strict=True)))
+    values, known = map(np.concatenate, zip(*parts, strict=True))
+    return Windows(values, known, images[0].rgb and images[0].channels == 3)
 
 
 def spread(

@@ -97,6 +97,8 @@ def check_zarr(source, output):
         assert after[name].metadata == old.metadata
         if isinstance(old, zarr.Array) and name.endswith("0"):
             same(after[name][:], old[:])
+        elif isinstance(old, zarr.Array) and old.dtype == bool:  # random, so no mean is stable
+            assert name != "1" or (after[name][:] == before["0"][:, ::2, ::2]).all()
         elif isinstance(old, zarr.Array):  # the same picture, by another way of reducing it
             assert_allclose(after[name][:].mean(), old[:].mean(), rtol=0.1, atol=0.05)
 

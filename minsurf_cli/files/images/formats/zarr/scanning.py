@@ -24,8 +24,7 @@ from minsurf_cli.files.images.source import Source, Unusable
 _AXIS_OF_TYPE = {"time": "T", "channel": "C", "space": "Z"}
 _AXIS_OF_NAME = {"t": "T", "c": "C", "z": "Z"}
 _SECONDS = {"millisecond": 1e-3, "second": 1.0, "minute": 60.0, "hour": 3600.0}
-_BLOCK_COPIES = 4  # to read one
-_PYRAMID_BYTES = 100  # for each sample of a block: up to eight finer ones, as floats, and sums
+_BYTES_PER_SAMPLE = 16  # of a block: its chunks as stored and decoded, and sums for the pyramid
 
 
 def scan(source: Source) -> Dataset:
@@ -35,16 +34,14 @@ def scan(source: Source) -> Dataset:
     planes: list[StoredPlane] = []
     arrays, block_bytes = [], 0
     for image in images:
-        array = open_array(source.path / image.levels[0])
-        arrays.append((len(planes), array))
-        planes += _planes(source, image, array)
-        block_bytes = max(
-            block_bytes, _BLOCK_COPIES * math.prod(array.chunks) * array.dtype.itemsize
-        )
-        for number, level in enumerate(image.levels):
-            samples = math.prod(block_shape(open_array(source.path / level), writing=True))
-            each = _PYRAMID_BYTES if number else _BLOCK_COPIES * max(4, array.dtype.itemsize)
-            block_bytes = max(block_bytes, samples * each)
+        levels = [open_array(source.path / level) for level in image.levels]
+        arrays.append((len(planes), levels[0]))
+        planes += _planes(source, image, levels[0])
+        for finer, level in zip([levels[0], *levels], levels, strict=False):
+            # A block of a level is made from all that it covers in the one before.
+            samples = math.prod(block_shape(level, writing=True)) * finer.size // max(1, level.size)
+            samples = max(samples, math.prod(level.chunks))
+            block_bytes = max(block_bytes, samples * (_BYTES_PER_SAMPLE + level.dtype.itemsize))
     return Dataset(
         source.format,
         planes,

@@ -12,7 +12,7 @@ import zarr
 
 from minsurf_cli.files.images.source import Unusable
 
-_BLOCK_SAMPLES = 1 << 22
+_BLOCK_SAMPLES = 1 << 19
 
 Block = tuple[slice, ...]
 

@@ -95,6 +95,8 @@ def _reduced(fine: Any, block: Block, factors: list[float]) -> Array:
     if values.dtype.kind == "b":  # which has no mean
         return np.asarray(values[np.ix_(*starts)])
     for axis, first in enumerate(starts):
+        if factors[axis] == 1:
+            continue
         counts = np.maximum(1, np.diff(first, append=values.shape[axis]))
         sums = np.add.reduceat(values, first, axis, dtype=np.float64)
         values = sums / counts.reshape(-1, *[1] * (values.ndim - axis - 1))

@@ -173,7 +173,9 @@ def _windows(
     for turn in range(rounds):
         cells = strata[:-1] + (jitter + turn * np.maximum(sizes // rounds, 1)) % sizes
         places = np.unravel_index(cells[turn < sizes], (planes, len(rows), len(columns)))
-        for plane, top, left in zip(places[0], rows[places[1]], columns[places[2]], strict=True):
+        for plane, top, left in np.transpose(
+            [places[0], rows[places[1]], columns[places[2]]]
+        ).tolist():
             yield plane, (slice(top, top + shape[0]), slice(left, left + shape[1]))
 
 
@@ -185,13 +187,15 @@ def _starts(size: int, side: int) -> Array:
 def _normalised(values: Array, known: Array, channel_step: int) -> Patches:
     """The unit is the range of a typical patch, which a few extreme pixels do not sway."""
     unit = _typical_range(values)
-    some = np.sort(values.reshape(len(values), -1)[:, np.flatnonzero(known)[::_THINNING]])
+    seen = values.reshape(len(values), -1) if known.all() else values[:, known]
+    some = np.sort(seen[:, ::_THINNING])
     trim = some.shape[1] // 200
     spread = float((some[:, -1 - trim] - some[:, trim]).max())
     offsets = some[:, some.shape[1] // 2]
     values -= offsets.reshape(-1, 1, 1, 1)
-    values /= unit
-    values = values.clip(-_FARTHEST, _FARTHEST, out=values).astype(np.float32)
+    with np.errstate(over="ignore"):
+        values = np.multiply(values, 1 / unit, out=np.empty(values.shape, np.float32))
+    values.clip(-_FARTHEST, _FARTHEST, out=values)
     # Few pixels cannot show that the noise is faint.
     unseen = max(_LEAST_NOISE, 0.1 / np.sqrt(np.count_nonzero(known)))
     step = _step(some, unit) / unit

@@ -6,6 +6,7 @@ which blocks are flat while the other measures them, and picking the quietest ca
 
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -21,6 +22,7 @@ _HALVES = np.array([np.flatnonzero(parity == (DOWN + ACROSS) % 2) for parity in 
 _BASIS = np.kron(DCT, DCT)[_HALVES].swapaxes(1, 2).astype(np.float32)  # (2, pixels, 32)
 RADIUS = np.hypot(DOWN, ACROSS)
 RING = np.minimum(np.rint(RADIUS).astype(int), SIDE)
+_RING_SIZES = np.bincount(RING)
 # Bands of coefficients. The two lowest are in neither, since they hold the scene's slope.
 COARSE, FINE = (RADIUS > 1) & (RADIUS < 3.5), RADIUS > 2
 
@@ -30,7 +32,7 @@ _FEWEST_WHOLE = 100
 _BATCH = 64  # blocks in one matrix product: too few for BLAS to start threads of its own
 _LEAST_SHARE_CLEAR = 0.05
 # Kurtosis − skewness² is 3 for Gaussian and Poisson noise, and 1 for two tones.
-_INK, _DITHER = 2.0, 1.1
+INK, _DITHER = 2.0, 1.1
 
 
 @dataclass(frozen=True)
@@ -46,9 +48,11 @@ class Blocks:
 
     def subset(self, chosen: Array, gains: Array) -> "Blocks":
         """The chosen blocks, each with its power divided by its gain."""
+        power = self.power.take(chosen, axis=1)
+        power /= gains[chosen, None]
         return replace(
             self,
-            power=self.power.take(chosen, axis=1) / gains[chosen, None],
+            power=power,
             brightness=self.brightness[chosen],
             tailedness=self.tailedness[chosen],
         )
@@ -73,12 +77,13 @@ class Blocks:
         """The mean spectrum of each run of `order` between two `cuts`."""
         sums = np.empty((len(cuts) - 1, SIDE**2))
         for half, power, blocks in zip(_HALVES, self.power, order, strict=True):
-            sums[:, half] = np.add.reduceat(power.take(blocks[: cuts[-1]], axis=0), cuts[:-1])
+            chosen = power.take(blocks[: cuts[-1]], axis=0)
+            sums[:, half] = [np.einsum("bk->k", chosen[a:b]) for a, b in pairwise(cuts)]
         return sums / np.diff(cuts)[:, None] + TINY
 
     def are_ink(self, chosen: Array) -> bool:
         """Whether these blocks are two-toned, like print, whose spectrum can pass for noise."""
-        return bool(self.tailedness[chosen].mean() < _INK)
+        return bool(self.tailedness[chosen].mean() < INK)
 
 
 def cut(values: Array, brightness: Array, known: Array, constant: Array) -> Blocks | None:
@@ -113,7 +118,7 @@ def cut(values: Array, brightness: Array, known: Array, constant: Array) -> Bloc
 
 def by_ring(power: Array) -> Array:
     """Averaged over the coefficients of like frequency, so that chance does not set weights."""
-    return (np.bincount(RING, power) / np.bincount(RING))[RING]
+    return (np.bincount(RING, power) / _RING_SIZES)[RING]
 
 
 def in_blocks(density: Array, halvings: int = 0) -> Array:

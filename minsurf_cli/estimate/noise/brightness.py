@@ -2,13 +2,11 @@
 
 from dataclasses import dataclass
 from itertools import compress, pairwise
-from statistics import median
-from typing import NamedTuple
 
 import numpy as np
 
 from minsurf_cli.arrays import Array
-from minsurf_cli.estimate.noise.blocks import COARSE, RADIUS, Blocks
+from minsurf_cli.estimate.noise.blocks import COARSE, INK, RADIUS, Blocks
 from minsurf_cli.estimate.noise.flat_blocks import Floor, whitening
 
 _MOST_BINS = 10
@@ -18,6 +16,7 @@ _ALL_TEXTURE = 7  # times the power that noise has at low frequencies
 _MOST_DOUBT = 0.7
 _SPIKE = 1.5
 _BEND = 0.15  # how far, relatively, the curve is expected to stray from a line
+_MANY = 10_000  # pixels
 _LEAST = 0.02  # of the median variance
 
 
@@ -29,16 +28,25 @@ class Curve:
     variance: Array
 
     def __call__(self, brightness: Array) -> Array:
-        return np.interp(brightness, self.brightness, self.variance).astype(np.float32)
+        if brightness.size < _MANY:
+            return np.interp(brightness, self.brightness, self.variance).astype(np.float32)
+        # A sum of ramps is several times faster than a search for each pixel's segment.
+        knots = (self.brightness - self.brightness[0]).tolist()
+        above = (brightness - float(self.brightness[0])).astype(np.float32, copy=False)
+        total, ramp = np.full(above.shape, self.variance[0], np.float32), np.empty_like(above)
+        for (start, end), rise in zip(
+            pairwise(knots), np.diff(self.variance).tolist(), strict=True
+        ):
+            if end > start:
+                slope = rise / (end - start)
+                above.clip(start, end, out=ramp)
+                ramp -= start
+                ramp *= slope
+                total += ramp
+        return np.maximum(total, 0, out=total)
 
 
 EVEN = Curve(np.zeros(1), np.ones(1))
-
-
-class _Reading(NamedTuple):
-    brightness: float
-    variance: float
-    doubt: float  # relative, from chance and from texture
 
 
 def fit_curve(blocks: Blocks, so_far: Curve, floor: Floor, noise: Array) -> tuple[Curve, Array]:
@@ -46,12 +54,15 @@ def fit_curve(blocks: Blocks, so_far: Curve, floor: Floor, noise: Array) -> tupl
 
     It is a line, as photon noise gives, bent wherever flat blocks show clipping or a gamma curve.
     """
-    bins, gains, weights = _bins(blocks), so_far(blocks.brightness), floor.weights()
+    bins = _bins(blocks)
+    if not bins:
+        return EVEN, np.arange(len(blocks))
     # Noise is read where it stands highest above a texture's 1/ω³.
     clearance = noise * RADIUS**3
     meter = np.square(clearance / (clearance + clearance.mean())) * whitening(noise, floor.power)
-    readings = [_read(blocks.subset(members, gains), weights, meter, noise) for members in bins]
-    brightness, variance, doubt = np.array(readings).reshape(-1, 3).T
+    members = np.concatenate(bins)
+    binned, sizes = blocks.subset(members, so_far(blocks.brightness)), [len(each) for each in bins]
+    brightness, variance, doubt = _read(binned, np.array(sizes), floor.weights(), meter, noise)
     variance *= so_far(brightness)
     trusted = _trusted(variance, doubt)
     if not trusted.any():
@@ -73,38 +84,57 @@ def _bins(blocks: Blocks) -> list[Array]:
     return [order[a:b] for a, b in pairwise(cuts) if b - a >= 8 * blocks.overlap]
 
 
-def _read(blocks: Blocks, weights: Array, meter: Array, noise: Array) -> _Reading:
-    """One bin's noise: the mean of its flat blocks' power, weighted by `meter`."""
-    order, count = blocks.ranked(weights), int(_FLAT * len(blocks))
-    flat, busier = blocks.spectra(order, [0, count, int(_NEXT * len(blocks))])
-    level = (flat * meter).sum()
-    chance = 2 * np.square(flat * meter / level).sum() * blocks.overlap / count
-    uneven = max((busier * meter).sum() / level - 1, 0)
-    coarse = flat[COARSE].sum() / noise[COARSE].sum() * (noise * meter).sum() / level
-    texture = 1 if blocks.are_ink(order[:, :count]) else (coarse - 1) / (_ALL_TEXTURE - 1)
-    odds = max(texture, 0) / max(1 - texture, 0.05)
-    doubt = np.sqrt(chance + uneven**2 + odds**2)
-    return _Reading(blocks.brightness[order[:, :count]].mean(), level, doubt)
+def _read(
+    blocks: Blocks, sizes: Array, weights: Array, meter: Array, noise: Array
+) -> tuple[Array, Array, Array]:
+    """The brightness, the noise and its relative doubt in each bin: runs of `blocks` of `sizes`.
+
+    The noise is the mean of the flat blocks' power, weighted by `meter`.
+    """
+    starts, counts = np.cumsum(sizes) - sizes, (_FLAT * sizes).astype(int)
+    order = blocks.ranked(weights)
+    in_bin = np.arange(len(sizes), dtype=np.int8).repeat(sizes)
+    order = np.take_along_axis(order, np.argsort(in_bin[order], kind="stable"), axis=1)
+    cuts = np.stack([starts, starts + counts, starts + (_NEXT * sizes).astype(int)], axis=1).ravel()
+    spectra = blocks.spectra(order, cuts.tolist())
+    flat, busier = spectra[::3], spectra[1::3]
+
+    def flat_mean(values: Array) -> Array:
+        return np.add.reduceat(values[order].mean(axis=0, dtype=np.float64), cuts)[::3] / counts
+
+    level = flat @ meter
+    chance = 2 * np.square(flat * meter).sum(axis=1) / level**2 * blocks.overlap / counts
+    uneven = np.maximum(busier @ meter / level - 1, 0)
+    coarse = flat[:, COARSE].sum(axis=1) / noise[COARSE].sum() * (noise @ meter) / level
+    texture = np.where(flat_mean(blocks.tailedness) < INK, 1, (coarse - 1) / (_ALL_TEXTURE - 1))
+    odds = np.maximum(texture, 0) / np.maximum(1 - texture, 0.05)
+    return flat_mean(blocks.brightness), level, np.sqrt(chance + uneven**2 + odds**2)
 
 
 def _trusted(variance: Array, doubt: Array) -> Array:
     """Noise changes smoothly with brightness, so a spike is a fine, even texture such as grass."""
     trusted = doubt < _MOST_DOUBT
-    sure = variance[trusted]
+    sure = variance[trusted].tolist()
     spikes = [
-        0 < i < len(sure) - 1 and sure[i] > _SPIKE * max(median(sure[:i]), median(sure[i + 1 :]))
+        0 < i < len(sure) - 1 and sure[i] > _SPIKE * max(_median(sure[:i]), _median(sure[i + 1 :]))
         for i in range(len(sure))
     ]
     trusted[trusted] = np.logical_not(spikes)
     return trusted
 
 
+def _median(values: list[float]) -> float:
+    """NumPy's and the standard library's each take longer to import than the whole fit."""
+    ordered = sorted(values)
+    return (ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
+
+
 def _curve(brightness: Array, variance: Array, doubt: Array, trusted: Array) -> Curve:
-    variance = np.maximum(variance / np.median(variance[trusted]), _LEAST)
+    variance = np.maximum(variance / _median(variance[trusted].tolist()), _LEAST)
     # The line is carried no further than the span that it was measured over.
     low, high = brightness[trusted][[0, -1]]
     ends = [2 * low - high, 2 * high - low]
-    points = np.union1d(brightness, ends)
+    points = np.array(sorted({*brightness.tolist(), *ends}))
     line = _line(brightness[trusted], variance[trusted], doubt[trusted], points.clip(*ends))
     line = np.maximum(line, _LEAST)
     bend = variance / np.interp(brightness, points, line)

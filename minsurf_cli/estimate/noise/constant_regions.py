@@ -11,6 +11,8 @@ _RUN, _SQUARE = 16, 4
 def constant_pixels(values: Array) -> Array:
     """The pixels of (patches, height, width) `values` in a run or a square of one value."""
     across, down = values[..., 1:] == values[..., :-1], values[:, 1:] == values[:, :-1]
+    if np.count_nonzero(across) + np.count_nonzero(down) < _RUN - 1:
+        return np.zeros(values.shape, bool)
     rows_alike = _eroded(down, 1, _SQUARE - 1)[..., : 1 - _SQUARE]
     corners = {
         (1, _RUN): _eroded(across, 2, _RUN - 1),

@@ -106,7 +106,7 @@ class NoiseModel:
                 field[constant_pixels(planes).reshape(field.shape)] = 0
             if part.curve is not EVEN:
                 field *= np.sqrt(part.relative_variance(values))
-            drawn += np.multiply.outer(part.axis.astype(np.float32), field)
+            drawn += part.axis.astype(np.float32).reshape(-1, *[1] * field.ndim) * field
         return drawn
 
     def describe(self) -> str:
@@ -125,5 +125,7 @@ class NoiseModel:
 
 
 def mixed(weights: Array, values: Array) -> Array:
-    """Σ_c weights_c·values_c, in the type of `values`."""
+    """Σ_c weights_c·values_c, in the type of `values`. It may be a view."""
+    if len(weights) == 1 and weights[0] == 1:
+        return values[0]
     return np.einsum("c,c...->...", weights.astype(values.dtype), values)

@@ -28,11 +28,13 @@ _RIM = 2  # pixels of each patch that feel its seam, and are not counted
 _STRIDES_TO_DENOISE, _STRIDES_OTHERWISE = (3, 2), (5, 3)
 
 
-def affordable(patches: Patches, kernel: Array | None) -> int:
-    """How many of `patches` to solve, for a mosaic that takes little time and memory."""
+def affordable(patches: Patches, kernel: Array | None, share: float = 1.0) -> int:
+    """How many of `patches` to solve, for a mosaic that takes `share` of the usual time."""
     channels, count, height, width = patches.values.shape
     samples = _SAMPLES if kernel is None else _SAMPLES_WITH_BLUR
-    fitting = min(_PIXELS, samples // channels) // math.prod(_cell((height, width), kernel))
+    fitting = int(share * min(_PIXELS, samples // channels)) // math.prod(
+        _cell((height, width), kernel)
+    )
     # A size with small factors lays out in rows, and is quick to transform.
     return max(n for n in range(1, max(1, min(count, fitting)) + 1) if fast_size(n) == n)
 
@@ -84,9 +86,8 @@ class Risk:
                 _STRIDES_TO_DENOISE if solver.problem.is_strongly_convex else _STRIDES_OTHERWISE
             )
             solver.advance(strides[warm] * solver.stride)
-        return np.concatenate(
-            [colour.from_surface(solver.image(), model.color) for solver in self._solvers]
-        )
+        images = [colour.from_surface(solver.image(), model.color) for solver in self._solvers]
+        return images[0] if len(images) == 1 else np.concatenate(images)
 
 
 def _dot(a: Array, b: Array) -> float:

@@ -24,6 +24,7 @@ _MOST_SWING = 1.9  # A true blur gives under 1.5, on texture and print too.
 # The risk sees u only through the blur, and so misses much of the noise that a high λ amplifies.
 _PHOTON_MARGIN = 0.75
 _LINEAR_FACTOR, _TRUST_IN_RISK = 1.4, 0.4
+_SHARE_NEAR_LINEAR = 0.5  # of the usual sample: a risk that counts for less can be rougher
 _ESTIMATED_PSF_ERROR = 1 / 400  # added to 1/λ, for each unit of contrast
 
 
@@ -45,20 +46,22 @@ def best_weights(
     kernel, step = model.psf, found.patches.channel_step
     parts = (replace(part, axis=part.axis[::step]) for part in found.noise.components[::step])
     noise = replace(found.noise, components=tuple(parts))
-    patches = found.patches.spread_over_detail(affordable(found.patches, kernel))
+    is_white = all(part.spectrum.is_white for part in noise.components)
+    blurred = None if is_white else found.blurred
+    count = affordable(found.patches, kernel, _SHARE_NEAR_LINEAR if blurred else 1)
+    patches = found.patches.spread_over_detail(count)
     grey_levels = patches.grey_levels()
     probe = noise.at_level(1).probe(grey_levels)
-    variances = noise.relative_variance(grey_levels[..., ::2, ::2])
+    variances = noise.relative_variance(grey_levels[..., ::4, ::4])
     patches = patches.in_units_of(noise.level)
     contrast = max(float(patches.values.std(axis=(2, 3)).mean()), 1)
     is_uneven = bool(variances.std() > _UNEVEN * variances.mean())
-    is_white = all(part.spectrum.is_white for part in noise.components)
 
     def trial(alpha: float) -> Risk:
         return Risk(patches, probe, replace(model, alpha=alpha), backend, resources)
 
-    if found.blurred and not is_white:
-        linear = noise.level * linear_lambda(found.blurred, noise, model.color)
+    if blurred:
+        linear = noise.level * linear_lambda(blurred, noise, model.color)
         best = _near_linear(trial(model.alpha), _LINEAR_FACTOR * linear, model.alpha)
     else:
         is_photons = is_white and is_uneven

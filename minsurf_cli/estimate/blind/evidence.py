@@ -1,4 +1,4 @@
-"""How well a kernel explains the image's power spectrum, which the search never looked at.
+"""How well a kernel explains the image's power spectrum, which the search does not fit.
 
 A scene's spectrum is smooth. Shake, a streak or a disc cuts dark bands into it, so the right
 kernel has its zeros where the image has no power. A wrong kernel has them where the image does
@@ -18,6 +18,7 @@ _BAND = 0.01, 0.45  # cycles a pixel
 _SAMPLES = 5000  # frequencies, at most
 _STEPS = 7
 _LEAST_NOISE = 0.002
+_USUAL_FALL = -0.3, -0.15  # a sharp photograph's second and third coefficients
 
 
 class Evidence:
@@ -34,7 +35,9 @@ class Evidence:
         self._chosen, self._weights = _sample(np.hypot(down, across))
         self._power = power(fft.rfft2(slopes, grid)).sum(axis=0)[self._chosen]
         self._power /= np.square(window).sum()
-        self._laplacian = laplacian(grid)[self._chosen]
+        white = laplacian(grid)[self._chosen]
+        # JPEG and demosaicking leave noise that lacks the finest grain.
+        self._noises = np.array([white, white * np.exp(-white / 2)])
         self._basis = _smooth_basis(down[self._chosen], across[self._chosen], grid)
         self._log_noise = 2 * np.log(max(region.noise, _LEAST_NOISE))
         self._unblurred = self._misfit(NO_BLUR)
@@ -44,29 +47,35 @@ class Evidence:
         return self._unblurred - self._misfit(kernel)
 
     def _misfit(self, kernel: Array) -> float:
-        """Fits power = exp(coefficients·basis)·gain + noise by Fisher scoring."""
-        gain = self._gain(kernel)
-        prior = np.zeros(len(self._basis) + 1)
-        prior[[1, 2, -1]] = -0.3, -0.15, self._log_noise
-        stiffness = np.full(len(prior), 1e-4)
+        """Fits power = exp(coefficients·basis)·gain + noise, by Fisher scoring.
+
+        The parameters are those coefficients, then the log levels of the two kinds of noise.
+        """
+        gain, count = self._gain(kernel), len(self._basis)
+        prior, stiffness = np.zeros(count + 2), np.full(count + 2, 1e-4)
+        prior[1:3], prior[count:] = _USUAL_FALL, self._log_noise
         stiffness[:4] = 0, 1e-3, 1e-3, 1e-3
         fitted = prior.copy()
         low = self._basis[1] <= np.quantile(self._basis[1], 0.3)
         fitted[0] = np.log(np.median((self._power / gain)[low]) + 1e-12)
-        for step in range(_STEPS + 1):
+
+        def parts() -> tuple[Array, Array, Array]:
             # einsum, since BLAS rounds differently with its count of threads.
-            scene = np.exp(np.einsum("i,ij", fitted[:-1].astype(np.float32), self._basis)) * gain
-            noise = np.exp(np.float32(fitted[-1])) * self._laplacian
-            total = scene + noise
-            if step == _STEPS:
-                break
-            slopes = np.vstack([self._basis * (scene / total), noise / total])
+            values = fitted.astype(np.float32)
+            scene = np.exp(np.einsum("i,ij", values[:count], self._basis)) * gain
+            noises = np.exp(values[count:, None]) * self._noises
+            return scene, noises, scene + noises.sum(axis=0)
+
+        for _ in range(_STEPS):
+            scene, noises, total = parts()
+            slopes = np.vstack([self._basis * (scene / total), noises / total])
             weighted = slopes * self._weights
             change = np.linalg.solve(
                 np.einsum("ik,jk", weighted, slopes) + np.diag(stiffness + 1e-4),
                 np.einsum("ik,k", weighted, self._power / total - 1) - stiffness * (fitted - prior),
             )
             fitted += change / max(1, np.abs(change).max() / 1.5)
+        total = parts()[2]
         misfit = (self._weights * (np.log(total) + self._power / total)).sum()
         return float(misfit + (stiffness * (fitted - prior) ** 2).sum() / 2)
 

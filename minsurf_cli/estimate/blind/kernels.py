@@ -9,21 +9,25 @@ from minsurf_cli.arrays import Array
 
 NO_BLUR = np.ones((1, 1), np.float32)
 
-_FAINT = 0.1  # of a typical weight
 _LEAST_ISLAND = 0.02  # of the whole
+_THICKEST_TRAIL = 7  # pixels of area for each pixel of extent
 
 
-def pruned(weights: Array) -> Array:
-    """Without faint haze and stray specks.
+def prominence(weights: Array) -> Array:
+    """The mean weight round each place, as a multiple of the kernel's typical one.
 
-    A weight is judged with its neighbours, and not against the peak, so that the thin trail of a
-    fast movement survives beside the bright spot where the camera rested.
+    The measure is not the peak, so that the thin trail of a fast movement still counts beside
+    the bright spot where the camera rested.
     """
-    if not weights.any():
-        return NO_BLUR
     smooth = ndimage.gaussian_filter(weights, 0.7, mode="constant")
-    typical = (smooth * weights).sum() / weights.sum()
-    islands, _ = ndimage.label(smooth > _FAINT * typical, np.ones((3, 3)))
+    return smooth * (weights.sum() / (smooth * weights).sum())
+
+
+def pruned(weights: Array, faint: float) -> Array:
+    """Without stray specks, and without haze whose prominence is under `faint`."""
+    if not weights.sum() > 1e-6:
+        return NO_BLUR
+    islands, _ = ndimage.label(prominence(weights) > faint, np.ones((3, 3)))
     mass = np.bincount(islands.ravel(), weights.ravel())
     mass[0] = 0
     weights = weights * (mass >= min(_LEAST_ISLAND * mass.sum(), mass.max()))[islands]
@@ -56,10 +60,20 @@ def centred(kernel: Array, largest: int) -> Array:
     return kernel / kernel.sum()
 
 
-def spread(kernel: Array) -> Array:
-    """The 2×2 covariance of the weights' positions, in pixels squared."""
-    positions = np.indices(kernel.shape).reshape(2, -1)
-    return np.cov(positions, aweights=kernel.ravel(), ddof=0)
+def extent(kernel: Array) -> int:
+    """The longer side of the box that holds its weights."""
+    return max(int(np.ptp(places)) + 1 for places in np.nonzero(kernel))
+
+
+def is_cloud(kernel: Array, scale: float = 1) -> bool:
+    """Whether the weights are strewn over an area, as the scene's own patterns leave them.
+
+    A camera's shake is a thin trail. `scale` is that of the image which the kernel belongs to.
+    """
+    ordered = np.sort(kernel, axis=None)[::-1]
+    area = int(np.searchsorted(ordered.cumsum(), 0.9 * ordered.sum())) + 1
+    side = extent(kernel)
+    return area > _THICKEST_TRAIL * side * scale**0.5
 
 
 def _sampled(kernel: Array, rows: Array) -> Array:

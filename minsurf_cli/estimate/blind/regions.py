@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft, ndimage
@@ -14,6 +14,7 @@ from minsurf_cli.resources import Resources
 
 _WINDOWS = 24  # are looked at in one round
 _ROUNDS = 8  # of looking further, where all were blank
+_RIM = 2  # pixels left out on each side, where scanners and resizers leave a sharp line
 _CELL = 4  # pixels; edges are counted on means of this side, which noise hardly reaches
 _CLIPPED = 0.01  # of the range: how near to white or black a pixel counts as clipped
 _REACH_OF_CLIPPING = 7  # pixels
@@ -28,6 +29,7 @@ class Region:
     grey: Array
     trusted: Array  # 0 near holes and clipped pixels, whose edges the blur did not shape; else 1
     noise: float  # standard deviation
+    contrast: float  # grey levels in one unit of `grey`
 
     def reduced(self, scale: float) -> "Region":
         if scale == 1:
@@ -43,7 +45,7 @@ class Region:
             ((np.arange(new) + 0.5) * old / new).astype(int)
             for new, old in zip(grey.shape, self.grey.shape, strict=True)
         )
-        return Region(grey, self.trusted[np.ix_(*nearest)], self.noise * scale)
+        return Region(grey, self.trusted[np.ix_(*nearest)], self.noise * scale, self.contrast)
 
     def best_part(self, side: int) -> "Region":
         """The window of about `side`² pixels that has the most edges."""
@@ -57,7 +59,7 @@ class Region:
         strength = _strength(sums[..., cells[1] :] - sums[..., : -cells[1]])
         top, left = (_CELL * int(i) for i in np.unravel_index(strength.argmax(), strength.shape))
         window = slice(top, top + shape[0]), slice(left, left + shape[1])
-        return Region(self.grey[window], self.trusted[window], self.noise)
+        return replace(self, grey=self.grey[window], trusted=self.trusted[window])
 
 
 def find_regions(
@@ -100,8 +102,9 @@ def _windows(planes: Sequence[Observation], side: int) -> Iterator[tuple[Observa
 
 def _read(plane: Observation, window: Window) -> tuple[float, Region] | None:
     """The strength of a window's edges, and its region. None if it is blank."""
-    values, missing = plane.read(window, np.float64)
-    grey = values.mean(axis=0)
+    inner = tuple(slice(span.start + _RIM, span.stop - _RIM) for span in window)
+    values, missing = plane.read(inner)
+    grey = values.mean(axis=0, dtype=np.float64)
     seen = grey if missing is None else grey[~missing]
     if not seen.size:
         return None
@@ -126,7 +129,7 @@ def _read(plane: Observation, window: Window) -> tuple[float, Region] | None:
         if _strength(rest) > _LEAST_TRUSTED_EDGES * _strength(tensor):
             trusted, tensor = fewer, rest
     strength = float(_strength(tensor)) * contrast
-    return (strength, Region(grey, trusted, noise)) if strength > 0 else None
+    return (strength, Region(grey, trusted, noise, float(contrast))) if strength > 0 else None
 
 
 def _near(marked: Array) -> Array:
@@ -144,8 +147,7 @@ def _plateaus(grey: Array) -> Iterator[Array]:
 def _noise(grey: Array) -> float:
     """From the finest diagonal detail, of which a blur leaves nothing but noise."""
     detail = np.diff(np.diff(grey, 2, axis=0)[::2], 2, axis=1)[:, ::2]
-    detail = np.abs(detail[np.abs(detail) > 1e-6])
-    return float(np.median(detail)) / (6 * 0.6745) if detail.size else 0.0
+    return float(np.median(np.abs(detail))) / (6 * 0.6745)
 
 
 def _without_specks(grey: Array, noise: float) -> Array:

@@ -1,49 +1,86 @@
-"""From coarse to fine: a blur of any size is only a few pixels wide at some reduction."""
+"""From coarse to fine: a blur of any size is only a few pixels wide at some reduction.
+
+The search goes astray, if at all, on the coarse levels. Those are cheap, so where the image's
+spectrum does not bear their kernel out, they are run again in another way.
+"""
 
 import math
+from dataclasses import dataclass
 
 from minsurf_cli.arrays import Array
-from minsurf_cli.estimate.blind.kernels import NO_BLUR, pruned, reframed
+from minsurf_cli.estimate.blind.evidence import Evidence
+from minsurf_cli.estimate.blind.kernels import NO_BLUR, is_cloud, pruned, reframed
 from minsurf_cli.estimate.blind.level import Level
 from minsurf_cli.estimate.blind.regions import Region
 from minsurf_cli.estimate.blind.steps import fit_kernel, sharpen
 from minsurf_cli.resources import Resources
 
-_ZOOM = math.sqrt(2)  # from one level to the next
+_ZOOM = math.sqrt(2)  # from one level to the next. Depth 0 is the image itself.
+_HALF_SIZE = 2  # the depth of the last coarse level
 _FIRST_SIDE = 5  # of the kernel, at the coarsest level
 _ROUNDS = 5  # at each level
 _COARSE_COST, _FINE_COST, _LEVELS_BETWEEN = 1e-2, 1e-3, 5  # of an edge pixel
 _LEAST_PART, _PART_PER_KERNEL = 288, 6  # the side of the window that one level works on
-_MARGIN = 4
-_WH = 0
-_NZ = 4
+_CONVINCING, _COST_OF_CLOUD = 0.12, 0.05  # evidence, at half size
 
 
-def search(
-    region: Region,
-    largest: int,
-    resources: Resources,
-    k: Array = NO_BLUR,
-    first: int | None = None,
-    last: int = 0,
-    cost: float = 1,
+@dataclass(frozen=True)
+class _Tactic:
+    """How one level is worked. `sharpen`, `fit_kernel` and `pruned` explain the fields."""
+
+    growth: float
+    sparsity: float
+    whiten: bool
+    faint: float
+    cost_factor: float = 1
+    margin: int | None = None  # how far the kernel may grow in a round; None for any distance
+
+
+_COARSE = (
+    _Tactic(growth=2, sparsity=0.01, whiten=False, faint=0.17),
+    _Tactic(growth=2, sparsity=0, whiten=True, faint=0.25, cost_factor=2),
+)
+_FINE = (
+    _Tactic(growth=2.5, sparsity=0.02, whiten=False, faint=0.1, margin=4),
+    _Tactic(growth=3, sparsity=0.01, whiten=True, faint=0.1, margin=3),
+)
+
+
+def search(region: Region, largest: int, resources: Resources) -> Array:
+    """The kernel of at most `largest` pixels a side under which `region` has the fewest edges."""
+    coarsest = max(round(math.log(largest / _FIRST_SIDE, _ZOOM)), _HALF_SIZE)
+    pyramid = [region.reduced(_ZOOM**-depth) for depth in range(coarsest + 1)]
+    evidence = Evidence(pyramid[_HALF_SIZE])
+    tried: list[tuple[float, Array]] = []
+    for tactic in _COARSE:
+        kernel = NO_BLUR
+        for depth in range(coarsest, _HALF_SIZE - 1, -1):
+            kernel = _work_level(pyramid[depth], depth, kernel, largest, tactic, resources)
+        tried.append((evidence(kernel) - _COST_OF_CLOUD * is_cloud(kernel, 0.5), kernel))
+        if tried[-1][0] > _CONVINCING:
+            break
+    kernel = max(tried, key=lambda each: each[0])[1]
+    for depth, tactic in zip((1, 0), _FINE, strict=True):
+        kernel = _work_level(pyramid[depth], depth, kernel, largest, tactic, resources)
+    return kernel
+
+
+def _work_level(
+    region: Region, depth: int, kernel: Array, largest: int, tactic: _Tactic, resources: Resources
 ) -> Array:
-    kernel = k
-    coarsest = max(round(math.log(largest / _FIRST_SIDE, _ZOOM)), 0) if first is None else first
-    for depth in range(coarsest, last - 1, -1):
-        side = 2 * math.ceil(largest // 2 / _ZOOM**depth) + 1
-        margin = side if depth > 1 else _MARGIN
-        kernel = reframed(kernel, side, margin, 1 if kernel is NO_BLUR else _ZOOM)
-        part = region.reduced(_ZOOM**-depth).best_part(
-            max(_LEAST_PART, _PART_PER_KERNEL * max(kernel.shape))
-        )
-        level = Level(part, kernel.shape)
-        for turn in range(_ROUNDS):
-            resources.check()
-            coarseness = min((depth + 1 - (turn + 1) / _ROUNDS) / _LEVELS_BETWEEN, 1)
-            edge_cost = cost * _FINE_COST * (_COARSE_COST / _FINE_COST) ** coarseness
-            cartoon = sharpen(level, kernel, max(edge_cost, _NZ * part.noise**2))
-            level.refill(cartoon.transfer * cartoon.spectrum)
-            weights = fit_kernel(level, cartoon, kernel, whiten=depth <= _WH)
-            kernel = reframed(pruned(weights), side, margin)
+    """The kernel at `depth`, from that of the level before."""
+    side = 2 * math.ceil((largest - 1) // 2 / _ZOOM**depth) + 1
+    margin = tactic.margin or side
+    kernel = reframed(kernel, side, margin, 1 if kernel is NO_BLUR else _ZOOM)
+    part = region.best_part(max(_LEAST_PART, _PART_PER_KERNEL * max(kernel.shape)))
+    level = Level(part, kernel.shape)
+    for turn in range(_ROUNDS):
+        resources.check()
+        # Ever fainter edges take part, but never those that noise could have made.
+        coarseness = min((depth + 1 - (turn + 1) / _ROUNDS) / _LEVELS_BETWEEN, 1)
+        edge_cost = tactic.cost_factor * _FINE_COST * (_COARSE_COST / _FINE_COST) ** coarseness
+        cartoon = sharpen(level, kernel, max(edge_cost, 4 * part.noise**2), tactic.growth)
+        level.refill(cartoon.transfer * cartoon.spectrum)
+        weights = fit_kernel(level, cartoon, kernel, tactic.sparsity, tactic.whiten)
+        kernel = reframed(pruned(weights, tactic.faint), side, margin)
     return kernel

@@ -5,70 +5,86 @@ the image as well as the free kernel does, it restores the image better.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
 
 from minsurf_cli.arrays import Array
 from minsurf_cli.estimate.blind.evidence import Evidence
-from minsurf_cli.estimate.blind.kernels import centred, spread
-from minsurf_cli.model.psf import disk, gaussian_of_widths, motion
+from minsurf_cli.model.psf import disk, motion
 
-_ALIKE = 0.9  # the least cosine between the kernel and a shape that is worth trying
-
-
-class Shapes:
-    def __init__(self, kernel: Array, evidence: Evidence) -> None:
-        self._evidence = evidence
-        self._kernel = centred(kernel, 2 * max(kernel.shape) + 1)
-        self._reach = max(self._kernel.shape) // 2 + 2
-        self._target = self._smoothed(self._kernel)
-        # Squaring the weights keeps faint haze from swaying the moments.
-        variances, axes = np.linalg.eigh(spread(self._target**2))
-        self._width = math.sqrt(max(2 * variances[1] - 1, 0.25))
-        self._degrees = math.degrees(math.atan2(-axes[0, 1], axes[1, 1]))
-
-    def gaussian(self) -> tuple[float, float]:
-        """The width of the nearest Gaussian, and the cosine between the two."""
-        return self._nearest(lambda width: gaussian_of_widths((width, width)), self._width)
-
-    def disc(self) -> Array | None:
-        radius, likeness = self._nearest(disk, 1.6 * self._width)
-        if likeness < _ALIKE:
-            return None
-        radius = _best(lambda r: self._evidence(disk(r)), radius * np.linspace(0.8, 1.1, 6))[0]
-        return disk(_climb(lambda r: self._evidence(disk(r)), radius, 0.03 * radius))
-
-    def streak(self) -> Array | None:
-        degrees = self._degrees
-        length, likeness = self._nearest(lambda n: motion(n, degrees), 2.6 * self._width)
-        if likeness < _ALIKE - 0.1 or length < 3:
-            return None
-        for step in 1.0, 0.4:
-            turn = math.degrees(step / length)
-            length = _climb(lambda n, d=degrees: self._evidence(motion(n, d)), length, step)
-            degrees = _climb(lambda d, n=length: self._evidence(motion(n, d)), degrees, turn)
-        return motion(length, degrees)
-
-    def _nearest(self, shape: Callable[[float], Array], guess: float) -> tuple[float, float]:
-        def likeness(size: float) -> float:
-            return float((self._smoothed(shape(size)) * self._target).sum())
-
-        size, _ = _best(likeness, guess * np.geomspace(0.5, 1.5, 8))
-        size = _climb(likeness, size, 0.05 * size)
-        return size, likeness(size)
-
-    def _smoothed(self, kernel: Array) -> Array:
-        """In a common frame and of unit norm. Smoothing hides a shift by part of a pixel."""
-        wide = np.pad(kernel, self._reach)
-        frame = tuple(slice(n // 2 - self._reach, n // 2 + self._reach + 1) for n in wide.shape)
-        smooth = ndimage.gaussian_filter(wide[frame], 1, mode="constant")
-        return smooth / math.sqrt(np.square(smooth).sum())
+_SMOOTHING = 0.8  # pixels; hides the speckle of single weights
+_DISC_RADIUS, _STREAK_LENGTH = 1.65, 2.75  # in widths of their nearest Gaussians
+_SHORTEST_STREAK = 4
 
 
-def _best(score: Callable[[float], float], values: Iterable[float]) -> tuple[float, float]:
-    return max(((float(value), score(value)) for value in values), key=lambda pair: pair[1])
+@dataclass(frozen=True)
+class Ellipse:
+    """The elliptical Gaussian that is nearest to a kernel."""
+
+    minor: float  # standard deviations, in pixels
+    major: float
+    degrees: float  # of the major axis, anticlockwise from horizontal
+    likeness: float  # the cosine between it and the kernel
+
+    @property
+    def is_round(self) -> bool:
+        return self.likeness > 0.9 and self.minor > 0.6 * self.major
+
+    @property
+    def width(self) -> float:
+        """Of the round Gaussian that it holds. A scene's own lines stretch it a little."""
+        return min(math.sqrt(self.minor * self.major), 1.25 * self.minor)
+
+
+def nearest_ellipse(kernel: Array) -> Ellipse:
+    """By adaptive moments: each fit weighs the next, so that faint haze does not sway it."""
+    smooth = ndimage.gaussian_filter(np.pad(kernel, 4).astype(np.float64), _SMOOTHING).ravel()
+    places = np.indices(np.add(kernel.shape, 8)).reshape(2, -1)
+    fit = smooth
+    for _ in range(12):
+        weights = smooth * fit / (smooth * fit).sum()
+        offsets = places - (places * weights).sum(axis=1, keepdims=True)
+        covariance = 2 * np.einsum("ik,jk,k", offsets, offsets, weights)
+        fit = np.exp(-np.einsum("ik,ij,jk->k", offsets, np.linalg.inv(covariance), offsets) / 2)
+    variances, axes = np.linalg.eigh(covariance)
+    minor, major = np.sqrt(np.maximum(variances - _SMOOTHING**2, 0.01)).tolist()
+    likeness = (smooth * fit).sum() / math.sqrt(np.square(smooth).sum() * np.square(fit).sum())
+    return Ellipse(minor, major, math.degrees(math.atan2(-axes[0, 1], axes[1, 1])), likeness)
+
+
+def best_disc(ellipse: Ellipse, evidence: Evidence, least: float) -> Array | None:
+    """The disc near `ellipse` whose dark rings match those of the image's spectrum.
+
+    None unless a first scan finds the evidence `least`.
+    """
+    if ellipse.likeness < 0.85 or ellipse.minor < 0.5 * ellipse.major or ellipse.major < 0.8:
+        return None
+
+    def score(radius: float) -> float:
+        return evidence(disk(radius))
+
+    radii = _DISC_RADIUS * np.linspace(0.88 * ellipse.width, 1.15 * ellipse.major, 6)
+    found, radius = max((score(radius), radius) for radius in radii.tolist())
+    return disk(_climb(score, radius, 0.03 * radius)) if found >= least else None
+
+
+def best_streak(ellipse: Ellipse, evidence: Evidence, least: float) -> Array | None:
+    """The same for a streak, which cuts straight bands."""
+    length, degrees = _STREAK_LENGTH * ellipse.major, ellipse.degrees
+    if ellipse.likeness < 0.7 or ellipse.minor > 0.75 * ellipse.major or length < _SHORTEST_STREAK:
+        return None
+    lengths = length * np.linspace(0.85, 1.2, 8)
+    found, length = max((evidence(motion(each, degrees)), each) for each in lengths.tolist())
+    if found < least:
+        return None
+    for step in 1.0, 0.4:  # pixels, at the streak's end
+        turn = math.degrees(step / length)
+        degrees = _climb(lambda d, n=length: evidence(motion(n, d)), degrees, turn)
+        length = _climb(lambda n, d=degrees: evidence(motion(n, d)), length, step / 2)
+    return motion(length, degrees) if length >= _SHORTEST_STREAK else None
 
 
 def _climb(score: Callable[..., float], start: float, step: float) -> float:

@@ -8,9 +8,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
 
 from minsurf_cli.arrays import Array
+from minsurf_cli.estimate.blind.kernels import prominence
 from minsurf_cli.estimate.blind.level import (
     Level,
     central_lags,
@@ -20,13 +21,12 @@ from minsurf_cli.estimate.blind.level import (
 )
 from minsurf_cli.model.convolution import fast_grid, transfer_function
 
-_LAST_PENALTY, _PENALTY_GROWTH = 4, 3
-_RIDGE = 0.02  # as a share of the normal equations' diagonal
-_SMOOTHNESS = 0.02
+_LAST_PENALTY = 4
+_RIDGE = 0.03  # as a share of the normal equations' diagonal
+_SMOOTHNESS = 200  # the same, on the kernel's gradient, for each unit of the noise's variance
+_TEXTURE = 0.03  # the RMS gradient of what the cartoon leaves out
+_MODEL_ERROR = 0.02  # power that no kernel explains, as a share of the texture's
 _RESTARTS, _CG_STEPS = 3, 5
-_WT = 0.02
-_L1 = 0.02
-_EPS = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +38,11 @@ class Cartoon:
     transfer: Array  # of the kernel that it was found with
 
 
-def sharpen(level: Level, kernel: Array, edge_cost: float) -> Cartoon:
-    """Minimises ‖k∗u − f‖² + edge_cost·(pixels where ∇u ≠ 0), by half-quadratic splitting."""
+def sharpen(level: Level, kernel: Array, edge_cost: float, growth: float) -> Cartoon:
+    """Minimises ‖k∗u − f‖² + edge_cost·(pixels where ∇u ≠ 0), by half-quadratic splitting.
+
+    The splitting's penalty rises by the factor `growth`. The slower, the truer the edges.
+    """
     transfer = transfer_function(kernel, level.grid, np.float32)
     gain, pull = power(transfer), transfer.conj() * level.spectrum
     spectrum, penalty = level.spectrum, min(2 * edge_cost, _LAST_PENALTY / 2)
@@ -49,12 +52,16 @@ def sharpen(level: Level, kernel: Array, edge_cost: float) -> Cartoon:
         spectrum = fft.rfft2(gradient_adjoint(edges) * penalty)
         spectrum += pull
         spectrum *= 1 / (gain + penalty * level.laplacian)
-        penalty *= _PENALTY_GROWTH
+        penalty *= growth
     return Cartoon(edges, spectrum, transfer)
 
 
-def fit_kernel(level: Level, cartoon: Cartoon, kernel: Array, whiten: bool) -> Array:
+def fit_kernel(
+    level: Level, cartoon: Cartoon, kernel: Array, sparsity: float, whiten: bool
+) -> Array:
     """The non-negative weights, of `kernel`'s shape, that best blur the edges into the image.
+
+    `sparsity` is an L1 penalty that falls on the weights where `kernel` is faint.
 
     What the cartoon leaves out is texture, which the blur has filtered, and noise, which it has
     not. With `whiten`, each frequency counts by the inverse of their sum. That resolves the
@@ -65,12 +72,11 @@ def fit_kernel(level: Level, cartoon: Cartoon, kernel: Array, whiten: bool) -> A
     own = power(fft.rfft2(edges)).sum(axis=0)
     cross = fft.rfft2(gradient_adjoint(edges)).conj() * level.spectrum
     if whiten:
-        weight = 1 / (
-            power(cartoon.transfer) + (_WT + (noise / 0.03) ** 2) * level.laplacian + 0.02
-        )
+        unblurred = _MODEL_ERROR + (_MODEL_ERROR + (noise / _TEXTURE) ** 2) * level.laplacian
+        weight = 1 / (power(cartoon.transfer) + unblurred)
         own *= weight
         cross *= weight
-    own += own.mean() * (_RIDGE + _SMOOTHNESS * (noise / 0.01) ** 2 * level.laplacian)
+    own += own.mean() * (_RIDGE + _SMOOTHNESS * noise**2 * level.laplacian)
 
     rows, columns = kernel.shape
     lags = 2 * rows - 1, 2 * columns - 1
@@ -78,13 +84,10 @@ def fit_kernel(level: Level, cartoon: Cartoon, kernel: Array, whiten: bool) -> A
     normal = transfer_function(central_lags(own, level.grid, lags), grid, np.float32).real
 
     def times_matrix(weights: Array) -> Array:
-        spectrum = fft.fft(fft.rfft(weights, grid[1]), grid[0], axis=0) * normal
-        return fft.irfft(fft.ifft(spectrum, axis=0)[:rows], grid[1])[:, :columns]
+        return fft.irfft2(fft.rfft2(weights, grid) * normal)[:rows, :columns]
 
     rhs = central_lags(cross, level.grid, kernel.shape)
-    smooth = ndimage.gaussian_filter(kernel, 0.7, mode="constant")
-    typical = (smooth * kernel).sum()
-    rhs -= _L1 * (rhs * kernel).sum() / (1 + smooth / (_EPS * typical))
+    rhs -= sparsity * (rhs * kernel).sum() / (1 + 5 * prominence(kernel))
     return _non_negative_solve(times_matrix, rhs, kernel)
 
 

@@ -1,0 +1,65 @@
+"""Which kernel to believe, if any: the free-form one, or a simple shape that is near it.
+
+The search returns a kernel for any image, even a sharp one. The limits here are empirical.
+"""
+
+from dataclasses import dataclass
+
+from minsurf_cli.arrays import Array
+from minsurf_cli.estimate.blind.evidence import Evidence
+from minsurf_cli.estimate.blind.kernels import is_cloud
+from minsurf_cli.estimate.blind.shapes import best_disc, best_streak, nearest_ellipse
+from minsurf_cli.model.psf import gaussian_of_widths
+
+PLAINLY_BLURRED, _SOFT, PLAINLY_SHARP = 0.1, 0.16, 0.8  # sharpness
+
+# A good lens and a sensor blur nearly this much, in pixels. The less holds if no edge is crisp.
+_LEAST_WIDTHS = 0.75, 0.85
+_GAUSSIAN_LIKENESS = 0.98
+_LEAST_EVIDENCE, _EVIDENCE_PER_SHARPNESS = 0.025, 0.15
+_CONTRADICTED = -0.015  # evidence
+# How much more evidence it takes to be chosen over a simpler shape.
+_COST_OF_DISC, _COST_OF_FREE_ROUND, _COST_OF_FREE = 0.003, 0.025, 0.005
+
+
+@dataclass(frozen=True, eq=False)
+class _Candidate:
+    kernel: Array
+    evidence: float
+    needed: float  # the evidence above which it is believed
+    cost: float = 0
+    is_defocus: bool = False
+
+
+def judge(kernel: Array, evidence: Evidence, sharpness: float) -> Array | None:
+    """`sharpness` is the image's. The sharper its best edges, the more evidence a blur needs."""
+    ellipse = nearest_ellipse(kernel)
+    least_width = _LEAST_WIDTHS[sharpness > PLAINLY_BLURRED]
+    if ellipse.major < least_width and ellipse.likeness > 0.97:
+        return None
+    needed = _LEAST_EVIDENCE + _EVIDENCE_PER_SHARPNESS * sharpness
+    found, candidates = evidence(kernel), []
+    if ellipse.is_round:
+        candidates.append(_Candidate(kernel, found, needed, _COST_OF_FREE_ROUND))
+    elif not is_cloud(kernel):
+        candidates.append(_Candidate(kernel, found, needed, _COST_OF_FREE))
+
+    promising = min(found / 3, found - needed)
+    if (streak := best_streak(ellipse, evidence, promising)) is not None:
+        candidates.append(_Candidate(streak, evidence(streak), needed))
+
+    # A subject that is soft by nature has edges of many widths. Its kernel has a narrow peak and
+    # a wide skirt, and is not like a Gaussian.
+    is_gaussian = ellipse.likeness > _GAUSSIAN_LIKENESS and ellipse.width >= least_width
+    if is_gaussian and ellipse.is_round:
+        gaussian = gaussian_of_widths((ellipse.width,) * 2)
+        # It leaves no mark in the spectrum, so it need only not be contradicted.
+        candidates.append(_Candidate(gaussian, evidence(gaussian), _CONTRADICTED, is_defocus=True))
+    if (disc := best_disc(ellipse, evidence, promising)) is not None:
+        enough = 0 if is_gaussian and ellipse.is_round else needed
+        candidates.append(_Candidate(disc, evidence(disc), enough, _COST_OF_DISC, is_defocus=True))
+
+    believed = [each for each in candidates if each.evidence > each.needed]
+    best = max(believed, key=lambda each: each.evidence - each.cost, default=None)
+    # Defocus beside crisp edges is that of a background, behind something sharp.
+    return None if best is None or (best.is_defocus and sharpness > _SOFT) else best.kernel

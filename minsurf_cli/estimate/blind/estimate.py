@@ -59,7 +59,7 @@ def estimate_psf(
     for side in sides:
         kernel = search(region, side, resources)
         tried.append((evidence(kernel), kernel, side))
-        if extent(kernel) < side - 1 or is_cloud(kernel):
+        if extent(kernel) < side - 1 or is_cloud(kernel) or tried[-1][0] < 0:
             break
     _, kernel, side = max(tried, key=lambda each: each[0])
     believed = judge(kernel, evidence, sharp)

@@ -10,7 +10,7 @@ from minsurf_cli.arrays import Array
 NO_BLUR = np.ones((1, 1), np.float32)
 
 _LEAST_ISLAND = 0.02  # of the whole
-_THICKEST_TRAIL = 7  # pixels of area for each pixel of extent
+_THICKEST_TRAIL = 6  # pixels of area for each pixel of extent
 
 
 def prominence(weights: Array) -> Array:

@@ -20,7 +20,7 @@ _HALF_SIZE = 2  # the depth of the last coarse level
 _FIRST_SIDE = 5  # of the kernel, at the coarsest level
 _ROUNDS = 5  # at each level
 _COARSE_COST, _FINE_COST, _LEVELS_BETWEEN = 1e-2, 1e-3, 5  # of an edge pixel
-_LEAST_PART, _PART_PER_KERNEL = 288, 6  # the side of the window that one level works on
+_LEAST_PART, _PART_PER_KERNEL = 288, 4  # the side of the window that one level works on
 _CONVINCING, _COST_OF_CLOUD = 0.12, 0.05  # evidence, at half size
 
 

@@ -13,8 +13,7 @@ from minsurf_cli.model.psf import gaussian_of_widths
 
 PLAINLY_BLURRED, _SOFT, PLAINLY_SHARP = 0.1, 0.16, 0.8  # sharpness
 
-# A good lens and a sensor blur nearly this much, in pixels. The less holds if no edge is crisp.
-_LEAST_WIDTHS = 0.75, 0.85
+_LEAST_WIDTH, _WIDTH_PER_SHARPNESS = 0.75, 1.2  # pixels; a good lens blurs nearly this much
 _GAUSSIAN_LIKENESS = 0.98
 _LEAST_EVIDENCE, _EVIDENCE_PER_SHARPNESS = 0.025, 0.15
 _CONTRADICTED = -0.015  # evidence
@@ -34,7 +33,7 @@ class _Candidate:
 def judge(kernel: Array, evidence: Evidence, sharpness: float) -> Array | None:
     """`sharpness` is the image's. The sharper its best edges, the more evidence a blur needs."""
     ellipse = nearest_ellipse(kernel)
-    least_width = _LEAST_WIDTHS[sharpness > PLAINLY_BLURRED]
+    least_width = _LEAST_WIDTH + _WIDTH_PER_SHARPNESS * min(sharpness, _SOFT)
     if ellipse.major < least_width and ellipse.likeness > 0.97:
         return None
     needed = _LEAST_EVIDENCE + _EVIDENCE_PER_SHARPNESS * sharpness

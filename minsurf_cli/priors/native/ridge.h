@@ -68,25 +68,27 @@ static void factorise(const vec *x, ptrdiff_t pixels, ptrdiff_t size, const vec 
         }
 }
 
-static void invert(const vec *lower, ptrdiff_t size, vec *inverse)
+/* Turns that factor into its inverse. This and the next work in place, to stay in the cache. */
+static void invert(vec *lower, ptrdiff_t size)
 {
     const ptrdiff_t pitch = size + 1;
     for (ptrdiff_t top = 0; top < size; top += 4)
         for (ptrdiff_t left = 0; left <= top; left += 4) {
-            vec done[4][4], *block = inverse + top * pitch + left;
+            vec done[4][4], out[4][4];
             const vec *pivots = lower + top * pitch + top;
             tile(ROWS_OF(lower + top * pitch + left, pitch),
-                       COLUMNS_OF(inverse + left * pitch + left, pitch), top - left, done);
+                       COLUMNS_OF(lower + left * pitch + left, pitch), top - left, done);
             UNROLLED FOR(i, 4) UNROLLED FOR(j, 4) {
                 vec sum = done[i][j];
-                UNROLLED FOR(t, i) sum = FMA(pivots[i * pitch + t], block[t * pitch + j], sum);
-                block[i * pitch + j] = MUL(SUB(SPLAT(top == left && i == j), sum), pivots[i * pitch + i]);
+                UNROLLED FOR(t, i) sum = FMA(pivots[i * pitch + t], out[t][j], sum);
+                out[i][j] = MUL(SUB(SPLAT(top == left && i == j), sum), pivots[i * pitch + i]);
             }
+            UNROLLED FOR(i, 4) UNROLLED FOR(j, 4) lower[(top + i) * pitch + left + j] = out[i][j];
         }
 }
 
-/* The first `kept` rows of I - c M' M, where M is the inverse of the Cholesky factor. */
-static void combinations(const vec *m, ptrdiff_t size, ptrdiff_t kept, const vec *c, vec *out)
+/* Turns that inverse M into the first `kept` rows of I - c M' M. */
+static void combine(vec *m, ptrdiff_t size, ptrdiff_t kept, const vec *c)
 {
     const ptrdiff_t pitch = size + 1;
     for (ptrdiff_t top = 0; top < kept; top += 4)
@@ -96,8 +98,8 @@ static void combinations(const vec *m, ptrdiff_t size, ptrdiff_t kept, const vec
                        size - left, product);
             UNROLLED FOR(i, 4) UNROLLED FOR(j, 4) {
                 const vec entry = SUB(SPLAT(top == left && i == j), MUL(*c, product[i][j]));
-                out[(top + i) * pitch + left + j] = entry;
-                if (left < kept) out[(left + j) * pitch + top + i] = entry;
+                m[(top + i) * pitch + left + j] = entry;
+                if (left < kept) m[(left + j) * pitch + top + i] = entry;
             }
         }
 }
@@ -107,14 +109,14 @@ static void ridge(const Groups *g, ptrdiff_t kept, void *scratch)
 {
     const ptrdiff_t size = g->size, pitch = size + 1, pixels = volume(g->patch), wide = pixels + 1;
     vec *rows = scratch, *mean = rows + size * wide, *estimates = mean + wide;
-    vec *matrix = estimates + 4 * wide, *inverse = matrix + size * pitch;
+    vec *matrix = estimates + 4 * wide;
     Batch batch;
     for (ptrdiff_t first = 0; first < g->count; first += LANES) {
         start_batch(g, first, &batch);
         read_centred(g, &batch, g->pilot, rows, wide);
         factorise(rows, pixels, size, &batch.level, matrix);
-        invert(matrix, size, inverse);
-        combinations(inverse, size, kept, &batch.level, matrix);
+        invert(matrix, size);
+        combine(matrix, size, kept, &batch.level);
         read_centred(g, &batch, g->noisy, rows, wide);
         for (ptrdiff_t top = 0; top < kept; top += 4) {
             const vec *shares = matrix + top * pitch;

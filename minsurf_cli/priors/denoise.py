@@ -44,14 +44,12 @@ VOLUME = Layouts(
 )
 REACH = 32  # of an autocovariance, in pixels
 
-# Each pair is for grain and for white noise. Like patches share some of their grain, and a camera's
-# is not Gaussian, so it takes more filtering than its spectrum says.
-_WHITENESS = 0.4, 0.9
-_THRESHOLD = 3.3, 2.9  # standard deviations
-_WIENER_MARGIN = 1.5, 1.0  # on the variance
-_SURFACE_IN_PILOT = 0.3, 0.25
-
-_WHITE_ENOUGH = 0.7  # for the regression, which cannot tell frequencies apart
+_THRESHOLD = 2.9  # standard deviations
+_SURFACE_IN_PILOT = 0.25
+_GRAINY, _WHITE = 0.4, 0.8  # by the share of a patch's frequencies that the noise fills
+# Like patches share some of their grain, and a camera's is uneven, and partly hidden by its codec.
+# So grain is filtered as if its variance were so many times more, with a white part added.
+_MARGIN_IN_GUIDES, _MARGIN_ELSEWHERE, _WHITE_PART = 2.2, 4.0, 0.25
 _RIDGE = 0.8  # of the noise's variance; the pilot has lost some of the signal's
 _MOST_KEPT, _MOST_SHRUNK = 64, 32  # of a regression's group: patches estimated, and Wiener's share
 # By the share of the noise's variance that outlasts halving, how far the halved image is believed.
@@ -82,7 +80,7 @@ class Denoiser:
     ) -> Array:
         """The whole filter, at no more than so many `scales`. `surface` is a smooth estimate."""
         pilot = self.threshold(noisy, levels, frame.part(0, 3))
-        pilot += _per_channel(self._by_whiteness(_SURFACE_IN_PILOT)) * (surface - pilot)
+        pilot += _SURFACE_IN_PILOT * (surface - pilot)
         fine = self.refine(noisy, pilot, levels, frame.part(1, 3), regress=is_finest)
         del pilot
         halved = np.array([pyramid.halved_covariance(each) for each in self.covariances])
@@ -99,7 +97,7 @@ class Denoiser:
             is_finest=False,
         )
         coarse -= pyramid.halved(fine, origin)
-        coarse *= _per_channel(np.interp(outlasting, _OUTLASTING, _TRUST))
+        coarse *= np.interp(outlasting, _OUTLASTING, _TRUST).astype(np.float32)[:, None, None, None]
         fine += pyramid.doubled(coarse, origin, fine.shape)
         return fine
 
@@ -112,8 +110,7 @@ class Denoiser:
     ) -> Array:
         """The first pass."""
         layout = self.layouts.threshold
-        limits = np.square(self._by_whiteness(_THRESHOLD))
-        filters = self._shrinkages(basis_of(layout.patch), limits, frame)
+        filters = self._shrinkages(basis_of(layout.patch), _THRESHOLD**2, frame)
         return filter_image(noisy, None, noisy[: self.guides], filters, layout, frame, levels)
 
     def refine(
@@ -126,14 +123,22 @@ class Denoiser:
         wanted: Array | None = None,
     ) -> Array:
         """The second pass, over the whole image or round the `wanted` pixels."""
-        regress = regress and self._whiteness[0] > _WHITE_ENOUGH
+        regress = regress and self.grain[0] < 0.25  # It cannot tell frequencies apart.
         layout = self.layouts.ridge if regress else self.layouts.wiener
-        filters = self._shrinkages(cosines(layout.patch), self._by_whiteness(_WIENER_MARGIN), frame)
+        filters = self._shrinkages(cosines(layout.patch), 1, frame)
         for channel in range(self.guides if regress else 0):
             ridge = _RIDGE * math.prod(layout.patch) * float(self._variances[channel])
             filters[channel] = partial(_regress, frame, ridge)
         guide = pilot[: self.guides]
         return filter_image(noisy, pilot, guide, filters, layout, frame, levels, wanted)
+
+    def with_margin(self) -> "Denoiser":
+        """The same filter, made stronger as far as the noise is grain."""
+        is_guide = np.arange(len(self.grain)) < self.guides
+        margins = np.where(is_guide, _MARGIN_IN_GUIDES, _MARGIN_ELSEWHERE) ** self.grain
+        covariances = self.covariances * margins[:, None, None]
+        covariances[:, REACH, REACH] *= 1 + _WHITE_PART * self.grain
+        return replace(self, covariances=covariances)
 
     def white(self, variances: Array) -> "Denoiser":
         """The same filter, for white noise with one variance for each channel."""
@@ -156,20 +161,18 @@ class Denoiser:
         return np.maximum(self.covariances[:, REACH, REACH], _LEAST_VARIANCE)
 
     @cached_property
-    def _whiteness(self) -> Array:
-        """For each channel, the share of a patch's frequencies that the noise fills."""
+    def grain(self) -> Array:
+        """For each channel, from 0 for white noise to 1 for noise that fills few frequencies."""
         spectra = self._spectra(cosines((1, 8, 8))).reshape(len(self.covariances), -1)
-        return spectra.mean(axis=1) ** 2 / np.square(spectra).mean(axis=1)
-
-    def _by_whiteness(self, ends: tuple[float, float]) -> Array:
-        return np.interp(self._whiteness, _WHITENESS, ends)
+        filled = spectra.mean(axis=1) ** 2 / np.square(spectra).mean(axis=1)
+        return np.interp(filled, (_GRAINY, _WHITE), (1, 0))
 
     def _spectra(self, basis: Basis) -> Array:
         spectra = np.array([noise_variances(basis, each) for each in self.covariances])
         return np.maximum(spectra, _LEAST_VARIANCE)
 
-    def _shrinkages(self, basis: Basis, factors: Array, frame: Frame) -> list[Filter]:
-        spectra = self._spectra(basis) * _per_channel(factors)
+    def _shrinkages(self, basis: Basis, factor: float, frame: Frame) -> list[Filter]:
+        spectra = self._spectra(basis) * factor
         return [partial(_shrink, frame, spectrum, basis) for spectrum in spectra]
 
 
@@ -181,7 +184,3 @@ def _shrink(frame: Frame, spectrum: Array, basis: Basis, groups: Groups) -> None
 def _regress(frame: Frame, ridge: float, groups: Groups) -> None:
     kept = min(groups.corners.shape[1], _MOST_KEPT)
     frame.loops.ridge(groups._replace(levels=groups.levels * ridge), kept)
-
-
-def _per_channel(values: Array) -> Array:
-    return values.astype(np.float32).reshape(-1, 1, 1, 1)

@@ -18,9 +18,10 @@ from minsurf_cli.priors.sample import Scene
 # From observed values and their missing pixels to the surface's result.
 Solve = Callable[[Array, Array | None], Array]
 
-_MOST_SCALES, _LEAST_SIDE = 4, 16  # of the pyramid, and of its smallest image
+_MOST_SCALES, _LEAST_SIDE = 3, 16  # of the pyramid, and of its smallest image
 _GUIDING_SLOPE, _MOST_GUIDES = 0.3, 3  # an axis guides if it has this share of the first's slope
 _NUDGE = 0.12  # of the noise. The filter has thresholds, which a smaller one would seldom cross.
+_DOUBT_OF_GRAIN = 0.25
 _MOST_BLENDS = 4  # More separate channels than this share one blend.
 
 
@@ -54,7 +55,13 @@ def plan_priors(
         trials = [[each for found in trials for each in found]]
     usual = blend.USUAL if model.psf is None else blend.USUAL_WITH_BLUR
     shares = [blend.best_shares(found, usual) for found in trials] * (len(priors) // len(trials))
-    return tuple(replace(p, shares=s) for p, s in zip(priors, shares, strict=True))
+    return tuple(_with_shares(*pair) for pair in zip(priors, shares, strict=True))
+
+
+def _with_shares(prior: PatchPrior, shares: blend.Shares) -> PatchPrior:
+    """Grain is often measured too low, and the estimated risk then favours the filter too much."""
+    most = 1 - _DOUBT_OF_GRAIN * float(prior.denoiser.grain[0])
+    return replace(prior, shares=(min(shares[0], most), min(shares[1], most)))
 
 
 def _noise_in(noise: NoiseModel, channels: slice) -> NoiseModel:

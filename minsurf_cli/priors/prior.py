@@ -79,7 +79,8 @@ class PatchPrior:
             missing = missing.reshape(f.shape[1:])
             f = inpaint(f, missing, start, self.denoiser, self.slopes, frame.part(0, count), noisy)
         if noisy:
-            f = self.denoiser.denoise(f, start, levels, frame.part(count - 1, count), self.scales)
+            denoiser = self.denoiser.with_margin()
+            f = denoiser.denoise(f, start, levels, frame.part(count - 1, count), self.scales)
         return f.reshape(shape)
 
     def _trusted(self, observed: Array, surface: Array) -> Array:

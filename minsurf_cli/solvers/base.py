@@ -96,10 +96,7 @@ class Solver(ABC):
         return slope / area_element(slope, self.problem.alpha)
 
     def energy(self, window: Window = EVERYWHERE) -> float:
-        return self._energy_of(self.u, window)
-
-    def _energy_of(self, u: Array, window: Window) -> float:
-        problem = self.problem
+        problem, u = self.problem, self.u
         blurred = None if problem.kernel is None else self.blurred()
         return sum(
             self.resources.map(

@@ -55,13 +55,21 @@ static inline void require_within(Call *call, Span span, ptrdiff_t size)
             "a range lies outside its array");
 }
 
-/* Zeroed lines that start on a cache line. */
-static inline void *scratch(Call *call, size_t lines, size_t width)
+/* Lines that start on a cache line, and hold anything. */
+static inline void *raw_scratch(Call *call, size_t lines, size_t width)
 {
     if (call->failed) return NULL;
-    call->scratch = PyMem_Calloc(lines, width * (call->type == 'd' ? 8 : 4) + 64);
+    const size_t bytes = width * (call->type == 'd' ? 8 : 4) + 64;
+    call->scratch = lines <= (size_t)PY_SSIZE_T_MAX / bytes ? PyMem_Malloc(lines * bytes) : NULL;
     if ((call->failed = !call->scratch)) return PyErr_NoMemory();
     return (char *)call->scratch + (-(size_t)call->scratch & 63);
+}
+
+/* The same, zeroed. */
+static inline void *scratch(Call *call, size_t lines, size_t width)
+{
+    void *start = raw_scratch(call, lines, width);
+    return start ? memset(start, 0, lines * width * (call->type == 'd' ? 8 : 4)) : NULL;
 }
 
 static inline PyObject *finish(Call *call)

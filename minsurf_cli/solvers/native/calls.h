@@ -33,7 +33,7 @@ typedef struct {
     double alpha;
     const void *taps; /* [2][2 * reach + 1], or NULL without a blur */
     ptrdiff_t reach;
-    int is_least_squares;
+    int is_squared, is_least_squares; /* whether the term is the squared error; and has no floor */
     Term term;
 } Block;
 

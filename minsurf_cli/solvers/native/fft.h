@@ -72,23 +72,29 @@ static void fft(Point *out, const Point *in, ptrdiff_t step, ptrdiff_t count,
 }
 
 /* A real line of 2 * `half` samples is transformed as `half` complex ones. This takes their DFT to
- * the line's spectrum, or with `step` -1 that spectrum to their DFT in reverse order. */
-static void untangle(Point *out, const Point *in, ptrdiff_t step, ptrdiff_t half,
-                     const real *roots, real scale)
+ * points `first` on of the line's spectrum, or with `step` -1 that spectrum to their DFT in reverse
+ * order. Of the `count` points, those beyond `half` are zero. */
+static void untangle(Point *out, ptrdiff_t first, ptrdiff_t count, const Point *in, ptrdiff_t step,
+                     ptrdiff_t half, const real *roots, real scale)
 {
-    for (ptrdiff_t k = 0; k <= half; k++) {
+    for (ptrdiff_t k = first; k < first + count; k++, out++) {
+        if (k > half) {
+            memset(out, 0, sizeof *out);
+            continue;
+        }
         const Point *a = in + k * step, *b = in + (half - k) * step;
-        const real *w = roots + 2 * k;
+        const real w_re = roots[2 * k], w_im = roots[2 * k + 1];
         EACH_LANE(l) {
             const real re = a->im[l] + b->im[l], im = b->re[l] - a->re[l];
-            out[k].re[l] = scale * (a->re[l] + b->re[l] + (re * w[0] - im * w[1]));
-            out[k].im[l] = scale * (a->im[l] - b->im[l] + (re * w[1] + im * w[0]));
+            const real even_re = a->re[l] + b->re[l], even_im = a->im[l] - b->im[l];
+            out->re[l] = scale * (even_re + (re * w_re - im * w_im));
+            out->im[l] = scale * (even_im + (re * w_im + im * w_re));
         }
     }
 }
 
 /* Transposes LANES lines of LANES samples, by four perfect shuffles: compilers vectorise those. */
-INLINE void transpose(real *out, ptrdiff_t out_step, const real *in, ptrdiff_t in_step)
+static void transpose(real *out, ptrdiff_t out_step, const real *in, ptrdiff_t in_step)
 {
     enum { HALF = LANES * LANES / 2, BYTES = sizeof(real[LANES]) };
     real tiles[5][2 * HALF];
@@ -104,35 +110,60 @@ static void transpose_points(Point *out, const Point *in)
     transpose(out->im, 2 * LANES, in->im, 2 * LANES);
 }
 
-/* rfft or irfft of each row. Rows are copied whole through `strip`, as memory is faster in order. */
+INLINE void prefetch_points(const Point *points, ptrdiff_t count)
+{
+    for (size_t at = 0; at < count * sizeof(Point); at += 64) PREFETCH((const char *)points + at);
+}
+
+/* Between `count` real rows and a line of points, with a row in each lane. A tile that the rows do
+ * not fill goes through a padded copy. */
+static void transpose_rows(real *rows, ptrdiff_t count, ptrdiff_t width, Point *line, int to_rows)
+{
+    for (ptrdiff_t x = 0; x < width; x += LANES) {
+        real *lanes = (real *)line + x * LANES, tile[LANES * LANES];
+        const size_t bytes = (width - x < LANES ? width - x : LANES) * sizeof(real);
+        if (count == LANES && x + LANES <= width) {
+            if (to_rows) transpose(rows + x, width, lanes, LANES);
+            else transpose(lanes, LANES, rows + x, width);
+        } else if (to_rows) {
+            transpose(tile, LANES, lanes, LANES);
+            for (ptrdiff_t k = 0; k < count; k++) memcpy(rows + k * width + x, tile + k * LANES, bytes);
+        } else {
+            memset(tile, 0, sizeof tile);
+            for (ptrdiff_t k = 0; k < count; k++) memcpy(tile + k * LANES, rows + k * width + x, bytes);
+            transpose(lanes, LANES, tile, LANES);
+        }
+    }
+}
+
+/* rfft or irfft of each row. Panels lie far apart in memory, so each is asked for ahead. */
 static void transform_rows(const Rows *r)
 {
-    const ptrdiff_t width = r->width, half = width / 2, bytes = width * sizeof(real);
-    const ptrdiff_t points = r->panels * LANES, stride = 2 * points + LANES;
-    const real scale = 1 / sqrt(width);
-    Point *line = r->scratch, *other = line + points;
-    real *strip = (real *)(other + points);
+    const ptrdiff_t width = r->width, half = width / 2;
+    const real scale = (real)(1 / sqrt((double)width));
+    Point *line = r->scratch, *other = line + r->panels * LANES;
     for (ptrdiff_t y = 0; y < r->height; y += LANES) {
         const ptrdiff_t count = r->height - y < LANES ? r->height - y : LANES;
         real *rows = (real *)r->samples + y * width;
         Point *spectrum = (Point *)r->spectrum + r->top + y;
-        if (r->inverse) {
-            for (ptrdiff_t k = 0; k < r->panels; k++)
-                transpose_points(line + k * LANES, spectrum + k * r->depth);
-            untangle(other, line + half, -1, half, r->roots, scale);
-            fft(line, other, 1, half, r->roots, 2);
-            for (ptrdiff_t x = 0; x < width; x += LANES)
-                transpose(strip + x, stride, (real *)line + x * LANES, LANES);
-            for (ptrdiff_t k = 0; k < count; k++) memcpy(rows + k * width, strip + k * stride, bytes);
-        } else {
-            for (ptrdiff_t k = 0; k < count; k++) memcpy(strip + k * stride, rows + k * width, bytes);
-            for (ptrdiff_t x = 0; x < width; x += LANES)
-                transpose((real *)line + x * LANES, LANES, strip + x, stride);
+        if (!r->inverse) {
+            transpose_rows(rows, count, width, line, 0);
             fft(other, line, 1, half, r->roots, 2);
             other[half] = other[0];
-            untangle(line, other, 1, half, r->roots, scale / 2);
-            for (ptrdiff_t k = 0; k < r->panels; k++)
-                transpose_points(spectrum + k * r->depth, line + k * LANES);
+        }
+        for (ptrdiff_t k = 0; k < r->panels; k++) {
+            if (k + 2 < r->panels) prefetch_points(spectrum + (k + 2) * r->depth, LANES);
+            if (r->inverse) {
+                transpose_points(line + k * LANES, spectrum + k * r->depth);
+            } else {
+                untangle(line, k * LANES, LANES, other, 1, half, r->roots, scale / 2);
+                transpose_points(spectrum + k * r->depth, line);
+            }
+        }
+        if (r->inverse) {
+            untangle(other, 0, half, line + half, -1, half, r->roots, scale);
+            fft(line, other, 1, half, r->roots, 2);
+            transpose_rows(rows, count, width, line, 1);
         }
     }
 }

@@ -69,6 +69,17 @@ static void residual_row(const Block *b, real *out, ptrdiff_t y, ptrdiff_t z, pt
     }
 }
 
+INLINE void fitted_line(const Block *b, const Flux *flux, const Prox *prox, Step step, real *u,
+                        const real *f, real *ahead, const int axes, const int is_poisson)
+{
+    const real tau = (real)step.tau, rho = (real)step.rho;
+    EACH(x, WHOLE) {
+        const real old = u[x], push = tau * divergence(flux, x, axes);
+        const real move = push + change_of(prox, old + push, f[x], is_poisson);
+        ahead[x] = old + 2 * move, u[x] = old + rho * move;
+    }
+}
+
 /* Moves line (y, z) of u, and leaves its extrapolation in `ahead`. */
 INLINE void primal_row(const Block *b, Step step, ptrdiff_t y, ptrdiff_t z, real *restrict aheads,
                        const int axes)
@@ -92,17 +103,21 @@ INLINE void primal_row(const Block *b, Step step, ptrdiff_t y, ptrdiff_t z, real
                 const real held = push * div - pull * (old - f[x]), move = held == held ? held : tau * div;
                 ahead[x] = old + 2 * move, u[x] = old + rho * move;
             }
-        } else {
+        } else if (!b->term.mixing) {
+            const Prox prox = prox_for(&b->term, step.tau * b->lams[c]);
+            if (b->term.is_poisson) fitted_line(b, &flux, &prox, step, u, f, ahead, axes, 1);
+            else fitted_line(b, &flux, &prox, step, u, f, ahead, axes, 0);
+        } else { /* The prox must wait for all three channels. */
             const real scaled = (real)(step.tau * b->data_lams[c] / b->lams[c]);
             EACH(x, WHOLE) ahead[x] = u[x] + scaled * divergence(&flux, x, axes);
         }
     }
-    if (!b->is_least_squares)
-        fit(&b->term, changes, aheads, b->stride, LINE(y, z, F_PLANE), b->stride, step.tau,
-            b->data_lams, b->channels, WHOLE);
+    if (b->term.mixing)
+        fit(&b->term, changes, aheads, b->stride, LINE(y, z, F_PLANE), b->stride,
+            step.tau * b->data_lams[0], b->channels, WHOLE);
     for (ptrdiff_t c = 0; c < b->channels; c++) {
         real *u = LINE(y, z, c), *ahead = aheads + c * b->stride, *change = changes + c * b->stride;
-        if (!b->is_least_squares) EACH(x, WHOLE) {
+        if (b->term.mixing) EACH(x, WHOLE) {
             const real old = u[x], move = ahead[x] - old + change[x];
             ahead[x] = old + 2 * move, u[x] = old + rho * move;
         }

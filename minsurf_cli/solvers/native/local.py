@@ -48,7 +48,8 @@ class NativeLocalPdm(LocalScheme):
         self._columns = [list(column) for column in zip(*self._rows, strict=True)]
         self._blocks = [block for row in self._rows for block in row]
         self._u, self._f = slice(channels), slice(channels, 2 * channels)
-        resources.map(self._load, self._blocks)
+        start = None if problem.shape == problem.f.shape[1:] else self.first_image()
+        resources.map(lambda block: self._load(block, start), self._blocks)
         self._halos_last = 0  # iterations before the halos must be copied
         self._copy_halos()
 
@@ -71,9 +72,11 @@ class NativeLocalPdm(LocalScheme):
                 out[..., *theirs] = self._planes(block, self._u)[:, *layers, *own]
 
     def energy(self, window: Window = EVERYWHERE) -> float:
-        if self.problem.is_least_squares or self.problem.is_strongly_convex:
-            return self._sums(window)[0]
-        return self._energy_of(self.image(), window)
+        """The C has no logarithm, so NumPy adds any term but the squared error."""
+        term, total = self._term, self._sums(window)[0]
+        if term.is_poisson or min(term.threshold, term.saturation) < math.inf:
+            total += sum(self.resources.map(self._misfit, self.strips(window)))
+        return total
 
     def measure(self) -> Measure:
         if not self.problem.is_strongly_convex:
@@ -81,19 +84,24 @@ class NativeLocalPdm(LocalScheme):
         energy, gap = self._sums(EVERYWHERE)
         return Measure(energy, error_bound(self.problem, energy, gap))
 
+    def _misfit(self, strip: Window) -> float:
+        u = np.empty_like(self.problem.f[:, *strip])
+        self.copy(strip, u)
+        return float(self.problem.misfit(u, strip).sum(dtype=np.float64))
+
     def _planes(self, block: Block, planes: slice) -> Array:
         """A view, (planes, [layers,] rows, columns), with the halo."""
         view = block.samples[:, :, planes].transpose(2, 1, 0, 3)
         return view if len(self.problem.shape) == 3 else view[:, 0]
 
-    def _load(self, block: Block) -> None:
+    def _load(self, block: Block, start: Array | None) -> None:
         problem = self.problem
         u, f = (self._planes(block, planes)[..., *block.inner] for planes in (self._u, self._f))
-        if problem.shape == problem.f.shape[1:]:
+        if start is None:
             f[:] = problem.f[..., *block.owned]
             u[:] = problem.to_surface(problem.f[..., *block.owned])
         else:
-            u[:] = f[:] = problem.start[..., *block.owned]
+            u[:] = f[:] = start[..., *block.owned]
         if problem.observed is not None:
             np.copyto(f, np.nan, where=~problem.observed[..., *block.owned])
 

@@ -1,4 +1,5 @@
-/* The energy and the duality gap of model/energy.py on one block, for the squared error. */
+/* The energy and the duality gap of model/energy.py on one block, for the squared error.
+ * For other terms the energy is the surface's alone, and the gap means nothing. */
 
 /* Adds one channel's terms along a line: |grad u|^2, |p|^2 and -<grad u, p>. Gives div p / lambda. */
 INLINE void measure_surface(const Block *b, ptrdiff_t y, ptrdiff_t z, ptrdiff_t c, real *slope,
@@ -42,7 +43,7 @@ static void measure_data(const Block *b, ptrdiff_t y, ptrdiff_t z, real *pulled,
             }
         } else EACH(x, WHOLE) {
             const real implied = f[x] + pull[x], raised = larger(u[x], floor), held = larger(implied, floor);
-            energy[x] += half * (raised - f[x]) * (raised - f[x]);
+            energy[x] += f[x] == f[x] ? half * (raised - f[x]) * (raised - f[x]) : 0;
             gap[x] += half * (raised - held) * (raised - held + 2 * (held - implied)) + lipschitz * (raised - u[x]);
         }
     }
@@ -66,7 +67,7 @@ static void measure(const Block *b, Span rows, Span layers, Span columns, double
                 energy[x] = root(alpha + slope[x]);
                 gap[x] += energy[x] - root(alpha * larger(1 - length[x], 0));
             }
-            measure_data(b, y, z, pulled, energy, gap);
+            if (b->is_squared) measure_data(b, y, z, pulled, energy, gap);
             sums[0] += total(energy + columns.start, columns.stop - columns.start);
             sums[1] += total(gap + columns.start, columns.stop - columns.start);
         }

@@ -55,8 +55,8 @@ static Block take_block(Call *call, PyObject *description)
     b.term = take_term(call, term, b.channels = lams_shape[1]);
     if (call->failed) return b;
     b.data_lams = b.lams + b.channels;
-    b.is_least_squares = !b.term.is_poisson && !b.term.mixing && b.term.threshold == INFINITY &&
-                         b.term.saturation == INFINITY && b.term.floor == -INFINITY;
+    b.is_squared = !b.term.is_poisson && b.term.threshold == INFINITY && b.term.saturation == INFINITY;
+    b.is_least_squares = b.is_squared && b.term.floor == -INFINITY && !b.term.mixing;
     if (taps != Py_None) {
         b.taps = take(call, taps, SAMPLES, 2, taps_shape);
         b.reach = taps_shape[1] / 2;
@@ -169,7 +169,7 @@ static PyObject *split_step(PyObject *module, PyObject *args)
     require_within(&call, rows, p.height);
     require_within(&call, (Span){0, p.width}, p.v_width);
     require_within(&call, (Span){0, p.v_top}, call.failed ? 0 : p.v_height - (rows.stop - rows.start));
-    p.scratch = scratch(&call, p.channels, p.width);
+    p.scratch = raw_scratch(&call, p.channels, p.width);
     RUN(call, loops->split_step(&p, rows))
     return finish(&call);
 }
@@ -199,7 +199,7 @@ static PyObject *transform_rows(PyObject *module, PyObject *args)
     r.height = shape[0], r.depth = spectrum_shape[1];
     require(&call, r.width % 2 == 0, "the width is odd");
     require_within(&call, (Span){0, r.top}, r.depth - (r.height + LANES - 1) / LANES * LANES);
-    r.scratch = scratch(&call, 3 * LANES, (2 * r.panels + 1) * LANES);
+    r.scratch = raw_scratch(&call, 4 * LANES, r.panels * LANES + 1);
     RUN(call, loops->transform_rows(&r))
     return finish(&call);
 }
@@ -213,7 +213,7 @@ static void take_panels(Call *call, Panels *p, PyObject *deep_roots, PyObject *r
     p->u = take(call, u, WRITABLE, 3, shape);
     require_within(call, (Span){0, p->layers * p->height}, p->depth = shape[1]);
     require_within(call, panels, shape[0]);
-    p->scratch = scratch(call, 2 * LANES, 2 * p->layers + 4 * p->height);
+    p->scratch = raw_scratch(call, 4 * LANES, p->layers + p->height + 1);
 }
 
 static PyObject *transform_panels(PyObject *module, PyObject *args)

@@ -9,6 +9,8 @@ static void transform_deep(const Panels *p, Point *panel, ptrdiff_t height, ptrd
     if (layers == 1) return;
     memset(padded, 0, layers * sizeof(Point));
     for (Point *line = panel; line < panel + height; line++) {
+        for (ptrdiff_t z = 0; line + 1 < panel + height && z < (inverse ? layers : filled); z++)
+            prefetch_points(line + 1 + z * height, 1);
         if (inverse || filled == layers) {
             fft(out, line, height, layers, p->deep_roots, 1);
         } else {
@@ -43,36 +45,38 @@ INLINE void solve_layer(const Panels *p, ptrdiff_t panel, ptrdiff_t z, const int
     const real *down = p->laplacian[DOWN], deep = ((const real *)p->laplacian[DEEP])[z];
     const Point *blur = (const Point *)p->blur + top;
     Point *u = (Point *)p->u + top, *s = (Point *)p->s + top;
-    Point *pushed = p->scratch, *solved = pushed + height, *added = solved + height, *blurred = added + height;
+    Point *solved = p->scratch, *blurred = solved + height + 1;
     Point *frame = is_split ? (Point *)p->frame + panel * p->frame_depth + z * p->frame_height : NULL;
     if (is_split) {
         memcpy(solved, frame, p->frame_height * sizeof(Point));
         memset(solved + p->frame_height, 0, (height - p->frame_height) * sizeof(Point));
-        fft(added, solved, 1, height, p->roots, 1);
+        fft(blurred, solved, 1, height, p->roots, 1);
     }
-    fft(pushed, u, 1, height, p->roots, 1);
+    prefetch_points(u, height); /* The transform reads in a scattered order. */
+    fft(solved, u, 1, height, p->roots, 1);
     /* div z has no mean, and a small mu would magnify the rounding that stands in its place. */
-    if (!panel && !z && !p->nu) pushed[0].re[0] = pushed[0].im[0] = 0;
+    if (!panel && !z && !p->nu) solved[0].re[0] = solved[0].im[0] = 0;
     for (ptrdiff_t y = 0; y < height; y++) {
-        const ptrdiff_t back = y ? height - y : 0;
         const real base = sigma * (down[y] + deep) + (real)p->nu;
         EACH_LANE(l) {
             const real a = blur[y].re[l], b = blur[y].im[l];
-            const real s_re = is_split ? s[y].re[l] + added[y].re[l] : s[y].re[l];
-            const real s_im = is_split ? s[y].im[l] + added[y].im[l] : s[y].im[l];
+            const real s_re = is_split ? s[y].re[l] + blurred[y].re[l] : s[y].re[l];
+            const real s_im = is_split ? s[y].im[l] + blurred[y].im[l] : s[y].im[l];
             const real gain = 1 / (base + sigma * across[l] + mu * (a * a + b * b));
-            const real re = gain * (pushed[y].re[l] + mu * (a * s_re + b * s_im));
-            const real im = gain * (pushed[y].im[l] + mu * (a * s_im - b * s_re));
-            solved[back].re[l] = scale * re, solved[back].im[l] = scale * im;
+            const real re = gain * (solved[y].re[l] + mu * (a * s_re + b * s_im));
+            const real im = gain * (solved[y].im[l] + mu * (a * s_im - b * s_re));
+            solved[y].re[l] = scale * re, solved[y].im[l] = scale * im;
             if (!is_split) continue;
             const real v_re = a * re - b * im, v_im = a * im + b * re;
-            blurred[back].re[l] = scale * v_re, blurred[back].im[l] = scale * v_im;
+            blurred[y].re[l] = scale * v_re, blurred[y].im[l] = scale * v_im;
             s[y].re[l] = s_re + rho * (v_re - s_re), s[y].im[l] = s_im + rho * (v_im - s_im);
         }
     }
-    fft(u, solved, 1, height, p->roots, 1);
+    solved[height] = solved[0];
+    fft(u, solved + height, -1, height, p->roots, 1);
     if (is_split) {
-        fft(solved, blurred, 1, height, p->roots, 1);
+        blurred[height] = blurred[0];
+        fft(solved, blurred + height, -1, height, p->roots, 1);
         memcpy(frame, solved, p->frame_height * sizeof(Point));
     }
 }

@@ -18,6 +18,13 @@
 #define UNROLLED _Pragma("GCC unroll 16")
 #endif
 
+/* Asks for the cache line at an address ahead of its use. */
+#if defined(__GNUC__) || defined(__clang__)
+#define PREFETCH(address) __builtin_prefetch(address, 0, 2)
+#else
+#define PREFETCH(address) (void)(address)
+#endif
+
 /* A loop whose passes do not depend on one another. */
 #define EACH(x, count) INDEPENDENT for (ptrdiff_t x = 0; x < (count); x++)
 

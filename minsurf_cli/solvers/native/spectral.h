@@ -73,7 +73,7 @@ static void split_step(const Split *p, Span rows)
         const real *f = p->f ? (const real *)p->f + y * width : NULL;
         for (ptrdiff_t c = 0; c < p->channels; c++)
             EACH(x, width) changes[c * width + x] = 2 * vs[c * v_step + x] - ss[c * step + x];
-        fit(&p->term, changes, changes, width, f, step, p->step, NULL, p->channels, width);
+        fit(&p->term, changes, changes, width, f, step, p->step, p->channels, width);
         for (ptrdiff_t c = 0; c < p->channels; c++) {
             real *v = vs + c * v_step, *s = ss + c * step, *change = changes + c * width;
             EACH(x, width) change[x] *= carry, s[x] += rho * (v[x] - s[x]) + change[x];

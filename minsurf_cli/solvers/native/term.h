@@ -12,46 +12,46 @@ static void mix_channels(real *out, const real *in, ptrdiff_t step, const double
     }
 }
 
-/* What a saturated or unobserved f leaves of a change, which must also be at least `least`. */
-INLINE real bounded(real change, real f, real saturation, real least)
+/* A term's prox for one step, with its bounds. */
+typedef struct { real share, most, t, zero, saturation, floor; } Prox;
+
+INLINE Prox prox_for(const Term *term, double step)
 {
-    change = f >= saturation ? larger(change, 0) : change;
-    return larger(f == f ? change : 0, least);
+    return (Prox){(real)(step / (1 + step)), (real)(step * term->threshold), (real)(step * term->scale),
+                  (real)term->zero, (real)term->saturation, (real)term->floor};
 }
 
-/* How far the prox and then the floor move each v. With no f, how far the floor does. */
+/* How far the prox and then the floor move v. */
+INLINE real change_of(const Prox *p, real v, real f, const int is_poisson)
+{
+    real change = smaller(larger(p->share * (f - v), -p->most), p->most);
+    if (is_poisson) {
+        /* It solves c^2 + (mean + t) c + t (mean - count) = 0. Neither form of the root cancels. */
+        const real mean = v - p->zero, seen = larger(f, p->zero), sum = mean + p->t, less = mean - p->t;
+        const real both = root(less * less + 4 * p->t * (seen - p->zero)) + larger(sum, -sum);
+        change = sum > 0 ? 2 * p->t * (seen - v) / both : both / 2;
+    }
+    change = f >= p->saturation ? larger(change, 0) : change;
+    return larger(f == f ? change : 0, p->floor - v);
+}
+
+/* change_of along a line. With no f, how far the floor moves v. */
 static void fit_line(const Term *term, real *change, const real *v, const real *f, double step,
                      ptrdiff_t width)
 {
-    const real floor = (real)term->floor, saturation = (real)term->saturation;
-    if (!f) {
-        EACH(x, width) change[x] = larger(floor - v[x], 0);
-    } else if (term->is_poisson) {
-        /* The change solves c^2 + (mean + t) c + t (mean - count) = 0. Neither form cancels. */
-        const real t = (real)(step * term->scale), zero = (real)term->zero;
-        EACH(x, width) {
-            const real mean = v[x] - zero, seen = larger(f[x], zero), sum = mean + t;
-            const real both = root((mean - t) * (mean - t) + 4 * t * (seen - zero)) + larger(sum, -sum);
-            const real c = sum > 0 ? 2 * t * (seen - v[x]) / both : both / 2;
-            change[x] = bounded(c, f[x], saturation, floor - v[x]);
-        }
-    } else {
-        const real share = (real)(step / (1 + step)), most = (real)(step * term->threshold);
-        EACH(x, width) {
-            const real c = smaller(larger(share * (f[x] - v[x]), -most), most);
-            change[x] = bounded(c, f[x], saturation, floor - v[x]);
-        }
-    }
+    const Prox prox = prox_for(term, step);
+    if (!f) EACH(x, width) change[x] = larger(prox.floor - v[x], 0);
+    else if (term->is_poisson) EACH(x, width) change[x] = change_of(&prox, v[x], f[x], 1);
+    else EACH(x, width) change[x] = change_of(&prox, v[x], f[x], 0);
 }
 
 /* fit_line for every channel, turned to those of f and back. `change` may be `v`, and their lines
- * lie `v_step` apart. Where `lams` is given, each channel's step is multiplied by its own. */
+ * lie `v_step` apart. */
 static void fit(const Term *term, real *change, const real *v, ptrdiff_t v_step, const real *f,
-                ptrdiff_t f_step, double step, const double *lams, ptrdiff_t channels, ptrdiff_t width)
+                ptrdiff_t f_step, double step, ptrdiff_t channels, ptrdiff_t width)
 {
     if (term->mixing) mix_channels(change, v, v_step, term->mixing + 9, width), v = change;
     for (ptrdiff_t c = 0; c < channels; c++)
-        fit_line(term, change + c * v_step, v + c * v_step, f ? f + c * f_step : NULL,
-                 lams ? step * lams[c] : step, width);
+        fit_line(term, change + c * v_step, v + c * v_step, f ? f + c * f_step : NULL, step, width);
     if (term->mixing) mix_channels(change, change, v_step, term->mixing, width);
 }

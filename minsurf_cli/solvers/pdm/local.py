@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from minsurf_cli.arrays import Array
 from minsurf_cli.model.grid import squared_length
@@ -10,6 +11,8 @@ from minsurf_cli.model.problem import Problem
 from minsurf_cli.resources import Resources
 from minsurf_cli.solvers.base import Solver
 from minsurf_cli.solvers.pdm.steps import first_tau, least_theta, local_steps
+
+_IDLE_MARGIN = 4  # the reach of the widest blur that is applied directly
 
 
 class LocalScheme(Solver):
@@ -46,6 +49,26 @@ class LocalScheme(Solver):
             steps[-1, 2] = 1
         return steps
 
+    def first_image(self) -> Array:
+        """f, with a running median of each edge in the margin.
+
+        A small blur sees little of a wide margin. There the surface alone decides, and it cuts off
+        whatever is narrower than twice the margin: slowly, unless that is done beforehand.
+        """
+        problem = self.problem
+        if not any(map(any, problem.margins)):
+            return problem.start
+        u = np.empty((len(problem.f), *problem.shape), problem.f.dtype)
+        problem.fill_start(u)
+        for lines, ends in zip((u, u.swapaxes(1, 2)), problem.margins, strict=True):
+            for side, margin in zip((lines, lines[:, ::-1]), ends, strict=True):
+                if margin > _IDLE_MARGIN:
+                    half = min(2 * margin - 2, 24)
+                    edge = np.pad(side[:, margin], ((0, 0), (half, half)), "edge")
+                    windows = sliding_window_view(edge, 2 * half + 1, axis=1)
+                    side[:, :margin] = np.sort(windows)[:, None, :, half]
+        return u
+
     def _suited_theta(self) -> float:
         if self._blur_taps is None or self._tau is None:
             return 1.0
@@ -57,7 +80,7 @@ class LocalPdm(LocalScheme):
 
     def __init__(self, problem: Problem, resources: Resources, taps: Array | None) -> None:
         super().__init__(problem, resources, taps)
-        self.u = problem.start.copy()
+        self.u = self.first_image().copy()
         self._f = problem.f_with_gaps()
         self.p = np.zeros((len(problem.shape), *self.u.shape), self.u.dtype)
         self.q = np.zeros(problem.shape, self.u.dtype)

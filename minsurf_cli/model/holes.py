@@ -1,5 +1,7 @@
 """A first guess for missing pixels, and how wide the holes are."""
 
+import math
+
 import numpy as np
 
 from minsurf_cli.arrays import Array
@@ -14,23 +16,27 @@ def fill(values: Array, missing: Array) -> Array:
 
     What the missing pixels held has no effect. With nothing known, the guess is 0.
     """
-    known = np.where(missing, 0, values)
-    if missing.all() or not missing.any():
+    known = np.array(values, order="C")
+    flat, holes = known.reshape(len(known), -1), np.flatnonzero(missing)
+    for line in flat:
+        line[holes] = 0
+    if holes.size in (0, missing.size):
         return known
     counts = _halve((~missing[None]).astype(values.dtype))[0]
     coarse = fill(_halve(known) / np.maximum(counts, 1), counts == 0)
-    places = np.nonzero(missing)
-    for plane, guess in zip(known, coarse, strict=True):
-        plane[places] = guess[tuple(place // 2 for place in places)]
-    flat, holes = known.reshape(len(known), -1), np.flatnonzero(missing)
-    neighbours = []
-    for axis, (place, size) in enumerate(zip(places, missing.shape, strict=True)):
-        stride = int(np.prod(missing.shape[axis + 1 :]))
+    neighbours, parents, rest = [], np.zeros_like(holes), holes
+    for axis, size in enumerate(missing.shape):
+        stride = math.prod(missing.shape[axis + 1 :])
+        place = rest // stride
+        rest = rest - place * stride
+        parents = parents * counts.shape[axis] + place // 2
         neighbours += [holes - stride * (place > 0), holes + stride * (place < size - 1)]
-    for _ in range(_SMOOTHING_PASSES):
-        total = sum((flat[:, near] for near in neighbours), flat[:, holes])
-        flat[:, holes] = total / (len(neighbours) + 1)
-    return flat.reshape(known.shape)
+    for line, guess in zip(flat, coarse, strict=True):
+        line[holes] = filled = guess.take(parents)
+        for _ in range(_SMOOTHING_PASSES):
+            total = sum((line.take(near) for near in neighbours), filled)
+            line[holes] = filled = total / (len(neighbours) + 1)
+    return known
 
 
 def widest(observation: Observation) -> int:
@@ -52,7 +58,8 @@ def widest(observation: Observation) -> int:
 
 def _halve(x: Array) -> Array:
     """Sums of blocks of two pixels a side, in a (channels, *shape) array."""
-    x = np.pad(x, [(0, 0)] + [(0, size % 2) for size in x.shape[1:]])
+    if any(size % 2 for size in x.shape[1:]):
+        x = np.pad(x, [(0, 0)] + [(0, size % 2) for size in x.shape[1:]])
     for axis in range(1, x.ndim):
         lines = x.swapaxes(0, axis)
         x = (lines[::2] + lines[1::2]).swapaxes(0, axis)

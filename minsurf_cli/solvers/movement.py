@@ -31,8 +31,9 @@ class Move(NamedTuple):
 
 
 def next_look(iteration: int, stride: int) -> int:
-    """Looks come at whole strides, at least a fifth apart."""
-    return stride * max(1, math.ceil(6 * iteration / (5 * stride)))
+    """Looks come at whole strides, a fifth apart at first and a tenth apart in a long run."""
+    gap = min(iteration / 5, max(48, iteration / 10))
+    return stride * max(1, math.ceil((iteration + gap) / stride))
 
 
 class Movement:
@@ -69,7 +70,7 @@ class Movement:
         in_strip, in_f = problem.observed_part(strip)
         seen = np.abs(move, out=move)[:, *in_strip]
         frame = squared_sum(seen)
-        holes = 0.0 if problem.missing is None else squared_sum(seen[:, problem.missing[in_f]])
+        holes = 0.0 if problem.missing is None else squared_sum(seen * problem.missing[in_f])
         overall = squared_sum(move) if seen.size < move.size else frame
         return frame, holes, overall, float(np.einsum("...i->...", seen).sum(dtype=np.float64))
 

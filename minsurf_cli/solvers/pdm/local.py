@@ -36,6 +36,8 @@ class LocalScheme(Solver):
         self._blur_taps = taps
         self._tau = None if problem.is_strongly_convex else first_tau(problem)
         self._theta = self._suited_theta()
+        if not problem.is_least_squares:
+            self.caution = 0.75  # Shrinking steps leave ripples, which add to the speed.
 
     def set_lambda(self, lam: float) -> None:
         super().set_lambda(lam)

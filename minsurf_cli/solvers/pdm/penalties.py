@@ -19,6 +19,8 @@ from minsurf_cli.solvers.pdm.steps import buried_share, curvature
 if TYPE_CHECKING:
     from minsurf_cli.solvers.pdm.spectral import SpectralScheme
 
+_MILD = 4000  # λ times the brightest value
+
 
 class Penalties(NamedTuple):
     sigma: float  # on the slope
@@ -35,8 +37,9 @@ class PenaltySchedule:
         self._curvature = curvature(problem, problem.contrast / 50)
         self._power = float(np.square(problem.kernel).sum())
         self._exposed = 1 if problem.missing is None else 1 - buried_share(problem.missing)
-        # Most problems with no floor are solved by the time that their second look comes.
-        self._first_look = 24 if problem.floor is None else 4
+        # Looks take time, and a mild problem is nearly solved before it would gain from one.
+        is_stiff = problem.lam * self._curvature * problem.peak > _MILD
+        self._first_look = 4 if problem.floor is not None else 8 if is_stiff else 24
         self._slowing = 1.0  # σ over its usual value
         self.restart()
 
@@ -62,7 +65,11 @@ class PenaltySchedule:
         if before is not None and self._multiplier is not None:
             ratio = math.sqrt(squared_sum(self._multiplier - before) / before.size) / move.overall
             nu = max(min(nu**0.1 * (1.1 * ratio) ** 0.9, 10 * nu), nu / 10, sigma / 100)
-        return self._with_mu(solver.problem, sigma, nu)
+        new = self._with_mu(solver.problem, sigma, nu)
+        # A change costs a step without over-relaxation, so a small one is not worth making.
+        return (
+            new if any(not a / 1.2 <= b <= 1.2 * a for a, b in zip(now, new, strict=True)) else None
+        )
 
     def _usual_sigma(self, iterations: int) -> float:
         """It grows because the errors that remain are on ever lower edges."""

@@ -98,7 +98,7 @@ class DriftRule:
         # The least of several readings, since ripple can make any one of them look fast.
         beta = min(math.log(was / reach + 1e-9) / math.log(k / then) for then, was in earlier)
         # A long run ends in a spiral that closes fast, and whose speed overstates the error.
-        most = min(max(done / 64, 1.5), 2.5)
+        most = min(max(done / 64, 1.5), 2)
         # A u that is not slowing down may have any way to go. The 0.6 is calibrated on long runs.
         excess = 0.6 * self._solver.caution * reach / min(max(beta, 0.5), most) / self._accuracy
         self.expected = done * max(excess, 1) ** (2 / 3)

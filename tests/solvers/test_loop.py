@@ -62,7 +62,7 @@ def test_the_drift_rule_ends_near_a_long_run(photo, kernel, lam):
 
     f = convolve(photo(64, 64), kernel) + np.random.default_rng(0).normal(0, 2 / lam**0.7, (64, 64))
     quick, long = (
-        restore(f, lam=lam, blur=kernel, data_range=255, accuracy=a) for a in (0.25, 0.02)
+        restore(f, lam=lam, blur=kernel, data_range=255, accuracy=a) for a in (0.25, 0.004)
     )
     assert long.iterations > 2 * quick.iterations
     assert np.sqrt(np.mean((quick.image - long.image) ** 2)) <= 0.25

@@ -41,7 +41,7 @@ cross_compile() {
   rm -rf "$1/source"
   copy_source "$1/source"
   [ -d "$1/tools" ] || python3 -m pip install --quiet --target "$1/tools" 'setuptools>=77'
-  (cd "$1/source" && LDSHARED="$CC -shared" PYTHONPATH=$1/tools python3 setup.py -q build_ext --inplace "${@:2}")
+  (cd "$1/source" && LDSHARED="$CC -shared" PYTHONPATH=$1/tools python3 -S setup.py -q build_ext --inplace "${@:2}")
   require_extensions "$1/source"
 }
 

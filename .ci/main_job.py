@@ -7,6 +7,7 @@ It needs only the standard library, so it can drive a Python in an emulator.
 
 import csv
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -54,6 +55,12 @@ def the_demo_runs_reports_and_resumes():
     assert "2 kept" in minsurf("evaluate in -c demo.yaml -o demo --resume")
 
 
+def best_beats_the_default():
+    for folder, flag in (("plain", ""), ("best", "--best")):
+        minsurf(f"evaluate in/astronaut.png -o {folder} --sigma 25 --backend native {flag}")
+    assert float(column("psnr", "best")[0]) > float(column("psnr", "plain")[0]) > 29
+
+
 def a_lone_output_is_replaced_and_leaves_nothing_else():
     for weight in (0.1, 0.2):
         minsurf(f"restore in/coins.png -o lone/b.tif --lambda {weight}")
@@ -72,14 +79,17 @@ def patterns_and_brackets_name_the_right_files():
 
 
 def a_large_image_is_tiled_from_disk():
-    Path("large.pgm").write_bytes(b"P5 1500 1200 255\n" + bytes(range(250)) * 7200)
-    minsurf("restore large.pgm -o large --lambda 1 --max-memory 100MB")
+    Path("large.pgm").write_bytes(b"P5 2000 1500 255\n" + bytes(range(250)) * 12000)
+    line = "restore large.pgm -o large --lambda 1 --max-memory"
+    least = re.search(r"it needs (\d+MB)", minsurf(f"{line} 81MB", status=1))[1]
+    minsurf(f"{line} {least}")
     assert "tiles" in column("message", "large")[0]
 
 
 CHECKS = [
     the_metrics_match_the_baseline,
     the_demo_runs_reports_and_resumes,
+    best_beats_the_default,
     a_lone_output_is_replaced_and_leaves_nothing_else,
     patterns_and_brackets_name_the_right_files,
     a_large_image_is_tiled_from_disk,

@@ -1,8 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
 C_FILES := $(shell find minsurf_cli -name '*.[ch]')
-# Each folder with a module.c is one extension.
-EXTENSIONS := $(patsubst %/module.c,%,$(filter %/module.c,$(C_FILES)))
 
 .PHONY: demo test lint guard baseline sanitize viewers arm wine bench clean
 
@@ -25,21 +23,9 @@ guard baseline: .venv/.has-core
 	$(BIN)/minsurf evaluate sample_images -c tests/baseline/guard.yaml --backend $(BACKEND) -o out/guard -q
 	$(BIN)/minsurf check out/guard/results.csv --baseline tests/baseline/results.csv $(if $(filter baseline,$@),--update)
 
-# The C under AddressSanitizer and UBSan, as dispatched and as the portable fallback. Needs GCC.
-# It runs each test file that is named for the compiled code.
+# The C under AddressSanitizer and UBSan.
 sanitize: .venv/.has-test
-	rm -rf build/sanitize && mkdir -p build/sanitize && cp -R minsurf_cli build/sanitize
-	for variant in -UMINSURF_PORTABLE -DMINSURF_PORTABLE; do \
-	  for folder in $(EXTENSIONS); do \
-	    gcc -shared -fPIC -g -O1 -Wall -Werror $$variant \
-	      -fsanitize=address,undefined -fno-sanitize-recover=all \
-	      -I"$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("include"))')" \
-	      $$folder/*.c -o build/sanitize/$$folder/_kernels.abi3.so || exit 1; \
-	  done; \
-	  LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
-	    ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc PYTHONPATH=build/sanitize \
-	    $(BIN)/pytest -q --capture=sys $(wildcard tests/*/test_native*.py) || exit 1; \
-	done
+	bash .ci/sanitize
 
 # Real ImageJ and Bio-Formats open what minsurf writes.
 viewers: .venv/.has-test
@@ -53,7 +39,7 @@ bench: .venv/.has-bench
 	$(BIN)/python -m benchmarks.speed
 
 clean:
-	rm -rf .venv build dist out *.egg-info $(EXTENSIONS:%=%/*.so)
+	rm -rf .venv build dist out *.egg-info minsurf_cli/*/native/*.so
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -16,7 +16,7 @@ _SIDE, _SIDES_WITH_BLUR = 64, (48, 192)
 _WIDE_SAMPLES, _WIDE_SIDE = 270_000, 256
 _MOST_MISSING = 0.01  # of a wide window
 _KERNEL_TAIL = 1e-4
-_MOST_OUTLYING = 30  # times the bulk of a patch's range
+_MOST_OUTLYING = 4  # times the bulk of a patch's range
 _SPIKE = 20  # times the mean step between pixels
 _MOST_SPIKES = 0.005  # of the pixels; more are the noise itself
 _ROUNDS = 8  # of looking further, where most patches are blank
@@ -211,7 +211,7 @@ def _typical_range(values: Array) -> float:
         count = int(share * some.shape[2])
         return (some[..., -1 - count] - some[..., count]).max(axis=0)
 
-    full, bulk = np.ptp(pixels, axis=2).max(axis=0), np.maximum(trimmed(0.05), trimmed(0.005) / 100)
+    full, bulk = np.ptp(pixels, axis=2).max(axis=0), np.maximum(trimmed(0.05), trimmed(0.005) / 16)
     ranges = np.sort(np.where(bulk > 0, np.minimum(full, _MOST_OUTLYING * bulk), full))
     return float(ranges[(len(ranges) - 1) // 2] + ranges[len(ranges) // 2]) / 2
 

@@ -19,15 +19,21 @@ def drawn_like(image):
     return values, noise.probe(values)
 
 
+def rms(x):
+    return np.sqrt(np.mean(np.square(x)))
+
+
 def correlation(a, b):
     return np.corrcoef(a.ravel(), b.ravel())[0, 1]
 
 
-@pytest.mark.parametrize(("sigma", "width"), [(4, 0), (40, 0), (10, 0.5), (10, 0.8), (20, 1.2)])
+@pytest.mark.parametrize(
+    ("sigma", "width"), [(4, 0), (40, 0), (10, 0.5), (10, 0.8), (20, 1.2), (10, 2)]
+)
 def test_level_and_correlation(scene, noise, sigma, width):
     added = noise(scene.shape, sigma, width)
     _, probe = drawn_like(scene + added)
-    assert probe.std() == pytest.approx(sigma, rel=0.08)
+    assert rms(probe) == pytest.approx(sigma, rel=0.08)
     expected = correlation(added[:, 1:], added[:, :-1])
     assert correlation(probe[..., 1:], probe[..., :-1]) == pytest.approx(expected, abs=0.08)
 
@@ -48,7 +54,7 @@ def test_photon_noise_grows_with_brightness(scene):
 
 def test_noise_shared_by_the_channels(colour_scene, noise):
     _, probe = drawn_like(colour_scene + noise((128, 128, 1), 15))
-    assert probe.std() == pytest.approx(15, rel=0.08)
+    assert rms(probe) == pytest.approx(15, rel=0.08)
     assert correlation(probe[0], probe[2]) > 0.95
 
 

@@ -68,7 +68,9 @@ class AxisNoise:
         return Component(self.axis, spectrum, curve)
 
 
-def measure_axis(patches: Patches, axis: Array, kernel: Array | None) -> AxisNoise:
+def measure_axis(
+    patches: Patches, axis: Array, kernel: Array | None, white_only: bool = False
+) -> AxisNoise:
     values = mixed(axis, patches.values)
     brightness = values if len(axis) == 1 else mixed(axis**2, patches.values)
     if gain := sparse_gain(values, patches.known):
@@ -81,11 +83,12 @@ def measure_axis(patches: Patches, axis: Array, kernel: Array | None) -> AxisNoi
     if not blocks:
         return AxisNoise(axis, np.zeros_like(noisy))
     textures = fine_textures(kernel)
+    white_only = white_only or blocks.packed or len(blocks) < _FEWEST_BLOCKS
     scales = cache(lambda: [blocks, *_reductions(values, brightness, noisy)])
 
     def explained(floor: Floor, curve: Curve, mean: float) -> AxisNoise:
         white, correlated = white_variance(floor, textures), None
-        if not blocks.packed and len(blocks) >= _FEWEST_BLOCKS and may_be_correlated(floor, white):
+        if not white_only and may_be_correlated(floor, white):
             evened = [_evened(each, curve) for each in scales()]
             correlated = fit_correlated(evened, kernel, patches.grey_level / mean**0.5)
         return AxisNoise(

@@ -35,6 +35,7 @@ _SHAPES = (
     [Shape(width, width) for width in _WIDTHS]
     + [Shape(width, width, 1.0, 0.03) for width in _WIDTHS[:14:2]]
     + [Shape(width, width, -2.0, 1 / (2 * np.pi * width)) for width in _WIDTHS[3:15]]  # flat-topped
+    + [Shape(tilt=3.0, knee=knee) for knee in (0.04, 0.06, 0.09, 0.13)]  # with a JPEG's block edges
     # A scanner's or a line sensor's noise is smoothed one way only.
     + [Shape(*widths) for width in (0.5, 0.7, 1.0) for widths in ((0.0, width), (width, 0.0))]
 )
@@ -83,11 +84,9 @@ def fit_correlated(scales: Sequence[Blocks], kernel: Array | None, grey_level: f
     rise = float(weights @ np.minimum((low + higher) / 2, 3 * lowest) / (weights @ lowest))
     levels = fit.variance**0.5 / grey_level
     hidden = min(_HIDDEN * fit.variance, _MOST_HIDDEN * grey_level**2)
-    # Stronger noise has not been reduced, and a small image cannot show that it is uneven.
-    hidden *= _ramp(rise, 1.1, 1.3) * _ramp(levels, 9, 6)
-    hidden *= _ramp(len(scales[0]) / scales[0].overlap, 100, 400)
+    hidden *= _ramp(rise, 1.1, 1.3) * _ramp(levels, 9, 6)  # Stronger noise has not been reduced.
     spectrum = Spectrum(((fit.white, WHITE), (fit.variance + hidden, fit.shape)))
-    return Correlated(spectrum, _belief(fit, rise, levels))
+    return Correlated(spectrum, _belief(fit, rise, levels, len(scales[0]) // scales[0].overlap))
 
 
 def fit_colour(
@@ -134,11 +133,11 @@ def _fit(spectra: Sequence[Array], kernel: Array | None) -> _Fit:
     return _Fit(white, variance, _SHAPES[best], shares, misfit)
 
 
-def _belief(fit: _Fit, rise: float, levels: float) -> float:
+def _belief(fit: _Fit, rise: float, levels: float, blocks: int) -> float:
     """To take texture for noise erases it, so each doubt lowers the belief.
 
     `rise` is that of the correlated part's power, from the very flattest blocks to the next: 1 for
-    Gaussian noise. `levels` is its RMS in 8-bit levels.
+    Gaussian noise. `levels` is its RMS in 8-bit levels. `blocks` counts those that do not overlap.
     """
     if fit.shape.down == _WIDTHS[-1]:  # Its spectrum was not seen to level off.
         return 0.0
@@ -149,7 +148,9 @@ def _belief(fit: _Fit, rise: float, levels: float) -> float:
     as_part = _ramp(rise, 1.2, 1.1) * _ramp(misfit, 0.5, 0.35)
     # Noise varies from place to place by a few levels at most. Grass and gravel vary by far more.
     is_even = _ramp((rise - 1) * levels, 8, 5.5)
-    return _ramp(prominence, 0.45, 0.65) * max(as_most, as_part) * is_even
+    # A small image has too few flat blocks to tell uneven noise from a faint texture.
+    is_sure = max(_ramp(rise, 1.5, 1.2), _ramp(blocks, 60, 400))
+    return _ramp(prominence, 0.45, 0.65) * max(as_most, as_part) * is_even * is_sure
 
 
 def _ramp(value: float, none: float, full: float) -> float:

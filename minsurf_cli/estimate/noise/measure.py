@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -73,15 +74,21 @@ def measure(observations: Sequence[Observation], model: Model, resources: Resour
     original, zoom = without_repeats(patches)
     if zoom != (1, 1):  # The blur that the original pixels have is not known.
         kernel = None
-    found = _along_axes(original, kernel, model.color == "separate", resources)
-    noise, blurred = _combined(found, original, zoom), None
-    seen, contradicts = max(noise.level, least), False
+
+    def in_flat_blocks(white_only: bool) -> NoiseModel:
+        separate = model.color == "separate"
+        found = _along_axes(original, kernel, separate, white_only, resources)
+        return _combined(found, original, zoom)
+
     wide = None if kernel is None else wide_sample(observations, model, resources)
     if kernel is not None and wide and (bands := stop_band.bands_of(kernel, wide.known.shape[1:])):
-        white = _combined([replace(each, correlated=None) for each in found], original, zoom)
-        noise, blurred = _with_stop_band(noise, white, wide, bands)
+        noise, blurred = _with_stop_band(in_flat_blocks(white_only=True), wide, bands)
         contrast = wide.unit * float(wide.values.std(axis=(2, 3)).mean())
-        contradicts = noise.level > max(_UNSEEN * seen, _CONTRADICTION * contrast)
+        contradicts = noise.level > _CONTRADICTION * contrast and (
+            noise.level > _UNSEEN * max(in_flat_blocks(white_only=False).level, least)
+        )
+    else:
+        noise, blurred, contradicts = in_flat_blocks(white_only=False), None, False
     if noise.level <= least:
         noise = NoiseModel.white(least, len(patches.values), measurable=False)
     if len(noise.components) < channels:  # One that was not sampled is like the last that was.
@@ -92,17 +99,16 @@ def measure(observations: Sequence[Observation], model: Model, resources: Resour
 
 
 def _along_axes(
-    patches: Patches, kernel: Array | None, separate: bool, resources: Resources
+    patches: Patches, kernel: Array | None, separate: bool, white_only: bool, resources: Resources
 ) -> list[AxisNoise]:
     """Channels that are solved apart are measured apart, since no λ feels their correlation."""
+    alone = partial(measure_axis, patches, kernel=kernel, white_only=white_only)
     if separate or len(patches.values) == 1:
-        axes = list(np.eye(len(patches.values)))
-        return resources.map(lambda axis: measure_axis(patches, axis, kernel), axes)
+        return resources.map(alone, list(np.eye(len(patches.values))))
     *axes, last = _principal_colours(patches.values)
-    main = measure_axis(patches, last, kernel)
-    if main.belief > _PROCESSED:
-        return [*resources.map(lambda a: measure_colour(patches, a, kernel, main), axes), main]
-    return [*resources.map(lambda axis: measure_axis(patches, axis, kernel), axes), main]
+    main = alone(last)
+    guided = partial(measure_colour, patches, kernel=kernel, luminance=main)
+    return [*resources.map(guided if main.belief > _PROCESSED else alone, axes), main]
 
 
 def _combined(found: list[AxisNoise], patches: Patches, zoom: tuple[float, float]) -> NoiseModel:
@@ -115,13 +121,13 @@ def _combined(found: list[AxisNoise], patches: Patches, zoom: tuple[float, float
 
 
 def _with_stop_band(
-    seen: NoiseModel, white: NoiseModel, wide: Patches, bands: stop_band.Bands
+    white: NoiseModel, wide: Patches, bands: stop_band.Bands
 ) -> tuple[NoiseModel, BlurredScene]:
     """The error in the blur's stop band, unless the flat blocks' `white` noise accounts for it.
 
     Flat blocks cannot show the errors that gather round edges, and they may take texture for noise.
     """
-    powers = np.array([bands.periodogram(mixed(axis, wide.values)) for axis in seen.axes])
+    powers = np.array([bands.periodogram(mixed(axis, wide.values)) for axis in white.axes])
     fits = [stop_band.separate(bands, power) for power in powers]
     gain = wide.unit**2
     errors = [error.times(gain) for _, error in fits]
@@ -132,7 +138,7 @@ def _with_stop_band(
     weighings = (everywhere, _EXCESS), (everywhere / bands.radius**4, _EXCESS_AT_LOW_EDGE)
     if all(weights @ found <= limit * (weights @ expected) for weights, limit in weighings):
         return white, blurred
-    parts = (replace(p, spectrum=error) for p, error in zip(seen.components, errors, strict=True))
+    parts = (replace(p, spectrum=error) for p, error in zip(white.components, errors, strict=True))
     level = float(np.sqrt(np.mean([error.variance for error in errors])))
     return NoiseModel(level, tuple(parts)), blurred
 

@@ -14,6 +14,7 @@ _LEAST_FINE = 0.5  # Smoothed noise has too little power there to be read.
 _ROUNDS = 5
 _TEXTURED = 3.0  # times the power that the line expects of a block
 _LEAST_RISE = 2.5  # of the variance, from the darkest blocks to the brightest
+_LEAST_PLAIN = 0.55  # of the bright blocks
 _MOST_COLOURED = 1.45  # inner over outer power: more is the scene's
 _MOST_TOGETHER = 1.08  # In noise the two bands are independent. Texture raises both at once.
 
@@ -50,7 +51,7 @@ def photon_line(blocks: Blocks, noise: Array, peak: float) -> Curve | None:
 
     bright = expected > _LEAST_RISE * expected[dark].mean()
     plain = bright & (inner < _TEXTURED * expected)
-    if np.count_nonzero(plain) < max(0.7 * np.count_nonzero(bright), 4 * blocks.overlap):
+    if np.count_nonzero(plain) < max(_LEAST_PLAIN * np.count_nonzero(bright), 4 * blocks.overlap):
         return None
     inner, outer = (inner / expected)[plain], (outer / expected)[plain]
     together = np.mean(inner * outer) / (inner.mean() * outer.mean() + TINY)

@@ -40,17 +40,19 @@ def strength_of(change: Array, variance: Array | float) -> Array:
     return position / float(np.log(_STRONG / _FAINT))
 
 
-def trial(parts: Array, response: Array, residual: Array, probe: Array, counted: Array) -> Trial:
+def trial(parts: Array, residual: Array, kept_noise: Array | float, counted: Array) -> Trial:
     """The risk's terms over the `counted` pixels.
 
     `parts` is (2, channels, ...): the faint and the strong part of the change, as the data see
-    them. `response` is their derivative along `probe`, and `residual` what the surface leaves.
+    them. `residual` is what the surface leaves of the data, and `kept_noise` estimates the product
+    of each part with the noise.
     """
     places = np.nonzero(counted)
     cells = np.ravel_multi_index([at // _CELL for at in places], counted.shape)
     cells = np.unique(cells, return_inverse=True)[1]
-    parts = parts[..., counted].astype(np.float64)
-    pulls = (parts * residual[:, counted] - response[..., counted] * probe[:, counted]).sum(axis=1)
+    parts = parts.astype(np.float64)
+    pulls = (parts * residual - kept_noise)[..., counted].sum(axis=1)
+    parts = parts[..., counted]
     grams = np.einsum("icn,jcn->ijn", parts, parts).reshape(4, -1)
     sums = np.array([np.bincount(cells, each) for each in (*grams, *pulls)], np.float64).T
     return Trial(sums[:, :4].reshape(-1, 2, 2), sums[:, 4:])

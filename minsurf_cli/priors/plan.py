@@ -1,6 +1,6 @@
 """Fits the patch prior to a sample: its colour axes, its noise, and its blend with the surface."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,15 +12,12 @@ from minsurf_cli.model.model import Model
 from minsurf_cli.priors import blend
 from minsurf_cli.priors.denoise import PLANE, REACH, VOLUME, Denoiser
 from minsurf_cli.priors.passes import Frame
-from minsurf_cli.priors.prior import PatchPrior, seen_through
+from minsurf_cli.priors.prior import PatchPrior
 from minsurf_cli.priors.sample import Scene
-
-# From observed values and their missing pixels to the surface's result.
-Solve = Callable[[Array, Array | None], Array]
+from minsurf_cli.priors.trials import Bench, Solve
 
 _MOST_SCALES, _LEAST_SIDE = 3, 16  # of the pyramid, and of its smallest image
 _GUIDING_SLOPE, _MOST_GUIDES = 0.3, 3  # an axis guides if it has this share of the first's slope
-_NUDGE = 0.12  # of the noise. The filter has thresholds, which a smaller one would seldom cross.
 _DOUBT_OF_GRAIN = 0.25
 _MOST_BLENDS = 4  # More separate channels than this share one blend.
 
@@ -39,18 +36,14 @@ def plan_priors(
     priors = [
         _fitted(solved, channels, shape, model, _noise_in(noise, channels)) for channels in surfaces
     ]
-    if not noise.measurable:
+    bench = Bench(list(zip(priors, surfaces, strict=True)), solve, frame)
+    if noise.measurable or model.psf is not None:
+        by_scene = [bench.with_probe(scene, surface, noise) for scene, surface in solved]
+    else:
+        by_scene = [found for scene in scenes if (found := bench.with_more_holes(scene))]
+    if not by_scene:
         return tuple(priors)
-    trials: list[list[blend.Trial]] = [[] for _ in priors]
-    for (values, missing, counted), surface in solved:
-        probe = noise.probe(values)
-        nudged = values + _NUDGE * probe
-        twins = (values, surface), (nudged, solve(nudged, missing))
-        residual = values - seen_through(model, surface)
-        for found, prior, c in zip(trials, priors, surfaces, strict=True):
-            parts, moved = (_parts(prior, f[c], missing, u[c], frame) for f, u in twins)
-            response = (moved - parts) / _NUDGE
-            found.append(blend.trial(parts, response, residual[c], probe[c], counted))
+    trials = [list(found) for found in zip(*by_scene, strict=True)]
     if len(priors) > _MOST_BLENDS:
         trials = [[each for found in trials for each in found]]
     usual = blend.USUAL if model.psf is None else blend.USUAL_WITH_BLUR
@@ -104,11 +97,3 @@ def _covariance(noise: NoiseModel, axis: Array) -> Array:
     """The autocovariance along one colour axis, in units of the noise's level."""
     density = noise.density(axis, (4 * REACH, 4 * REACH)) / noise.level**2
     return np.fft.fftshift(np.fft.ifft2(density).real)[REACH : 1 - REACH, REACH : 1 - REACH]
-
-
-def _parts(
-    prior: PatchPrior, observed: Array, missing: Array | None, surface: Array, frame: Frame
-) -> Array:
-    """The faint and the strong part of the filter's change, as the data see them."""
-    change, strength = prior.change(observed, missing, surface, frame)
-    return np.array([seen_through(prior.model, w * change) for w in (1 - strength, strength)])

@@ -34,8 +34,8 @@ class PatchPrior:
     shares: blend.Shares = blend.ALL
 
     def at_strength(self, strength: float) -> "PatchPrior":
-        """The filter for noise that is so many times as strong."""
-        return replace(self, noise=self.noise.at_level(self.noise.level * strength))
+        """The filter for noise of so many times the variance, which is to divide λ by as much."""
+        return replace(self, noise=self.noise.at_level(self.noise.level * strength**0.5))
 
     def restore(
         self, observed: Array, missing: Array | None, surface: Array, frame: Frame

@@ -5,17 +5,21 @@ first pixel.
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from minsurf_cli.arrays import Array, Shape
 from minsurf_cli.priors.bases import Basis
+from minsurf_cli.spans import split
 
 # The C has the same three figures, and says why.
 _INDEX_MASK = np.uint32(0xFFF)
 _LEAST_DISTANCE = np.float32(1e-20)
 _DAMPING = 1e-5
+
+_MATCHED_AT_ONCE, _PATCHES_AT_ONCE = 512, 3072  # These bound the memory.
 
 
 class Groups(NamedTuple):
@@ -38,6 +42,9 @@ class Loops:
 
         The candidates' corners fill a box of shape `search` round the patch's own.
         """
+        if len(corners) > _MATCHED_AT_ONCE:
+            halves = np.array_split(corners, 2)
+            return np.vstack([self.match(guide, half, patch, search, size) for half in halves])
         shape = guide.shape[1:]
         moves, pixels = _offsets(search, shape), _offsets(patch, shape)
         itself = np.ravel_multi_index(tuple(side // 2 for side in search), search)
@@ -61,19 +68,8 @@ class Loops:
         Each patch goes into `basis`, and the group into Haar's. With a pilot, each coefficient
         gets Wiener's gain. With none, it is dropped unless its square exceeds its variance.
         """
-        haar = _haar(groups.corners.shape[1]).astype(np.float32)
-        forward, inverse = ([pair[way] for pair in basis] for way in (0, 1))
-        noisy = _transformed(_patches(groups, groups.noisy), [haar, *forward])
-        noise = np.multiply.outer(groups.levels, variances)[:, None]
-        if groups.pilot is None:
-            gains = (np.square(noisy) > noise).astype(np.float32)
-        else:
-            power = np.square(_transformed(_patches(groups, groups.pilot), [haar, *forward]))
-            gains = power / (power + noise)
-        gains[:, 0, 0, 0, 0] = 1  # the group's mean
-        left = (np.square(gains) * noise).sum(axis=(1, 2, 3, 4))
-        weights = np.repeat(1 / left[:, None], len(haar), axis=1)
-        _add(groups, _transformed(gains * noisy, [haar.T, *inverse]), weights)
+        for batch in _batches(groups):
+            _shrink(batch, variances, basis)
 
     def ridge(self, groups: Groups, kept: int) -> None:
         """Each of the first `kept` patches as a combination of its group, as in NL-Ridge.
@@ -82,16 +78,42 @@ class Loops:
         with weights that sum to 1 (Herbreteau and Kervrann, 2022). A group's level is the ridge:
         the variance of the noise, summed over a patch.
         """
-        assert groups.pilot is not None
-        count, size = groups.corners.shape
-        x, y = (_patches(groups, u).reshape(count, size, -1) for u in (groups.pilot, groups.noisy))
-        mean, identity = y.mean(axis=1, keepdims=True), np.eye(size)
-        x = x - x.mean(axis=1, keepdims=True, dtype=np.float64)
-        ridge = groups.levels[:, None, None]
-        gram = x @ x.transpose(0, 2, 1) * (1 + _DAMPING * identity)
-        shares = (identity - ridge * np.linalg.inv(gram + ridge * identity))[:, :kept]
-        left = (np.square(shares).sum(axis=2) + 1 / size) * groups.levels[:, None]
-        _add(groups, shares @ (y - mean) + mean, 1 / left)
+        for batch in _batches(groups):
+            _ridge(batch, kept)
+
+
+def _batches(groups: Groups) -> Iterator[Groups]:
+    for some in split(len(groups.corners), -(-groups.corners.size // _PATCHES_AT_ONCE)):
+        yield groups._replace(corners=groups.corners[some], levels=groups.levels[some])
+
+
+def _shrink(groups: Groups, variances: Array, basis: Basis) -> None:
+    haar = _haar(groups.corners.shape[1]).astype(np.float32)
+    forward, inverse = ([pair[way] for pair in basis] for way in (0, 1))
+    noisy = _transformed(_patches(groups, groups.noisy), [haar, *forward])
+    noise = np.multiply.outer(groups.levels, variances)[:, None]
+    if groups.pilot is None:
+        gains = (np.square(noisy) > noise).astype(np.float32)
+    else:
+        power = np.square(_transformed(_patches(groups, groups.pilot), [haar, *forward]))
+        gains = power / (power + noise)
+    gains[:, 0, 0, 0, 0] = 1  # the group's mean
+    left = (np.square(gains) * noise).sum(axis=(1, 2, 3, 4))
+    weights = np.repeat(1 / left[:, None], len(haar), axis=1)
+    _add(groups, _transformed(gains * noisy, [haar.T, *inverse]), weights)
+
+
+def _ridge(groups: Groups, kept: int) -> None:
+    assert groups.pilot is not None
+    count, size = groups.corners.shape
+    x, y = (_patches(groups, u).reshape(count, size, -1) for u in (groups.pilot, groups.noisy))
+    mean, identity = y.mean(axis=1, keepdims=True), np.eye(size)
+    x = x - x.mean(axis=1, keepdims=True, dtype=np.float64)
+    ridge = groups.levels[:, None, None]
+    gram = x @ x.transpose(0, 2, 1) * (1 + _DAMPING * identity)
+    shares = (identity - ridge * np.linalg.inv(gram + ridge * identity))[:, :kept]
+    left = (np.square(shares).sum(axis=2) + 1 / size) * groups.levels[:, None]
+    _add(groups, shares @ (y - mean) + mean, 1 / left)
 
 
 def _offsets(box: Shape, shape: Shape) -> Array:

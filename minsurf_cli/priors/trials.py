@@ -51,7 +51,9 @@ class Bench:
             return []
         surface = self.solve(values, missing)
         return [
-            trial(self._parts(prior, values[c], missing, surface[c]), (values - surface)[c], 0, hidden)
+            trial(
+                self._parts(prior, values[c], missing, surface[c]), (values - surface)[c], 0, hidden
+            )
             for prior, c in self.priors
         ]
 

@@ -63,7 +63,7 @@ typedef struct {
 /* Rows are one vector longer than they need be, or they would all share a few sets of the cache. */
 static inline ptrdiff_t filter_scratch(const Groups *g)
 {
-    return 2 * (g->size + 4) * (volume(g->patch) + g->size + 2);
+    return (2 * g->size + 5) * (volume(g->patch) + 1) + g->size * (g->size + 1);
 }
 
 typedef struct {

@@ -113,7 +113,10 @@ def impulse_rows(folder: Path) -> Rows:
 
 
 def aperture_errors(image: Array, result: Array) -> list[float]:
-    """For each bright, unsaturated star that stands alone: the change in its flux, in percent."""
+    """For each bright, unsaturated star that stands alone: the change in its flux, in percent.
+
+    In the input, the sky's noise alone moves the flux of the faintest of them by 2%.
+    """
     sky, smooth = np.median(image), ndimage.gaussian_filter(image * 1.0, 1.5)
     peaks = np.argwhere(
         (smooth == ndimage.maximum_filter(smooth, 5)) & (smooth > sky + 5 * sky**0.5)
@@ -123,7 +126,7 @@ def aperture_errors(image: Array, result: Array) -> list[float]:
         inside = np.hypot(*(np.indices(image.shape) - peak[:, None, None])) <= 8
         flux, clear = (image[inside] - sky).sum(), np.sort(np.hypot(*(peaks - peak).T))[1] > 14
         is_whole = peak.min() >= 8 and (image.shape - peak).min() > 8
-        if clear and is_whole and image[inside].max() < 65535 and flux > 10_000:
+        if clear and is_whole and image[inside].max() < 65535 and flux > 20_000:
             errors.append(100 * float((result[inside] - sky).sum() / flux - 1))
     return errors
 

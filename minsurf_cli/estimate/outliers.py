@@ -11,10 +11,9 @@ from minsurf_cli.estimate.terms.impulses import Impulses, find_impulses
 from minsurf_cli.estimate.terms.levels import saturation_of
 from minsurf_cli.estimate.terms.photons import has_few_photons
 from minsurf_cli.estimate.terms.specks import Specks, find_specks, two_tones
-from minsurf_cli.estimate.terms.windows import Windows, median_of_nine, sample_windows
+from minsurf_cli.estimate.terms.windows import GLANCE, Windows, median_of_nine, sample_windows
 from minsurf_cli.model.observation import Observation
 
-_SAMPLES = 1 << 16
 _LEAST_IMPULSES = 0.002  # Fewer are hot pixels.
 _LEAST_SPECKS = 1e-4
 
@@ -33,13 +32,14 @@ class Findings:
 
 def inspect(images: Sequence[Observation], psf: Array | None = None) -> Findings:
     """A quick look, for advice. In a large image it can miss a few hot pixels."""
-    sample = sample_windows(images, _SAMPLES)
+    sample = sample_windows(images, GLANCE)
     total = max(int(np.count_nonzero(sample.known)), 1)
     if (impulses := plain_impulses(sample)) is not None:
         return Findings(impulses=impulses.rate, two_tone=isinstance(impulses, Specks))
     if two_tones(sample):
         return Findings(two_tone=True)
-    wrong = find_hot_pixels(sample, psf)(sample.values, sample.known).wrong
+    detector = find_hot_pixels(sample, psf)
+    wrong = detector(sample.values, sample.known).wrong & detector.has_noise
     hot = np.count_nonzero(wrong & (sample.values > median_of_nine(sample.values)))
     saturation = saturation_of([(sample.values, sample.known & ~wrong)])
     return Findings(

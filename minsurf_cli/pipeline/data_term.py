@@ -10,10 +10,10 @@ from minsurf_cli.estimate.terms.flux import flux_boost
 from minsurf_cli.estimate.terms.hot import find_hot_pixels
 from minsurf_cli.estimate.terms.impulses import Impulses
 from minsurf_cli.estimate.terms.levels import find_background, find_saturation
-from minsurf_cli.estimate.terms.photons import Photons, fit_photons
+from minsurf_cli.estimate.terms.photons import Photons, fit_photons, plain_photons
 from minsurf_cli.estimate.terms.repair import Repair
 from minsurf_cli.estimate.terms.specks import Specks, two_tones
-from minsurf_cli.estimate.terms.windows import Windows, sample_windows
+from minsurf_cli.estimate.terms.windows import GLANCE, Windows, sample_windows
 from minsurf_cli.model.data_terms import Huber, Poisson
 from minsurf_cli.model.observation import Observation
 from minsurf_cli.pipeline.spec import Spec
@@ -22,8 +22,8 @@ from minsurf_cli.settings.schema import RunSettings
 
 Images = Sequence[Observation]
 
-_PEDESTAL = 1.0  # in units of the typical light above black
-_FARTHEST_ZERO = 30.0  # likewise; from there on the term is the squared error
+_FARTHEST_ZERO = 30.0  # times that light; from there on the term is the squared error
+_PEDESTAL_PHOTONS = 6.0  # added to the typical light above black
 _HUBER_THRESHOLD = 3.0  # standard deviations of the noise
 
 
@@ -41,15 +41,12 @@ def distrust(
     """Hides impulses, or hot and dead pixels. Where there are impulses, it also sets the term."""
     if settings.noise not in ("impulse", "auto") and settings.outliers != "repair":
         return spec, images
-    sample = sample_windows(images)
-    if settings.noise == "impulse":
-        found = any_impulses(sample)
+    sample = sample_windows(images, GLANCE)
+    if settings.noise == "impulse" or (settings.noise == "auto" and plain_impulses(sample)):
+        found = any_impulses(sample_windows(images))
         spec = _with_huber(spec, found)
         if found.rate:
             return spec.noting(_impulse_note(found)), Repair(images, found).repaired()
-    elif settings.noise == "auto" and (plain := plain_impulses(sample)):
-        spec = _with_huber(spec, plain).noting(_impulse_note(plain))
-        return spec, Repair(images, plain).repaired()
     if settings.noise == "impulse" or settings.outliers == "repair":
         return _without_hot_pixels(spec, images, sample, settings, resources)
     return spec, images
@@ -60,16 +57,20 @@ def fit_term(spec: Spec, images: Images, settings: RunSettings, resources: Resou
     if settings.outliers == "repair":
         spec = _with_saturation(spec, images, settings, resources)
     counts = images[0].data_range / 255  # in one grey level
-    photons, floor = None, settings.floor
-    if settings.noise in ("poisson", "auto") and spec.model.term.name == "gaussian":
+    photons, floor, blurred = None, settings.floor, spec.model.psf is not None
+    if settings.noise == "poisson":
         photons = fit_photons(sample_windows(images))
-        if settings.noise == "auto" and not photons.is_plain:
-            photons = None
-    background = find_background(images, resources) if photons or floor == "auto" else None
+    elif settings.noise == "auto" and spec.model.term.name == "gaussian":
+        photons = plain_photons(images)
+    background = None
+    if photons or floor == "auto":
+        background = find_background(images, blurred, resources)
     if photons:
         level = background.level if background else None
         photons = photons.over(level)
-        spec = _with(spec, term=_poisson(photons, level)).noting(_photon_note(photons, counts))
+        spec = _with(spec, term=_poisson(photons, level, blurred)).noting(
+            _photon_note(photons, counts)
+        )
     if isinstance(floor, int | float):
         return _with(spec, floor=floor / counts)
     if background and floor != "none":
@@ -83,7 +84,7 @@ def keep_flux(spec: Spec, images: Images, resources: Resources) -> Spec:
     """For the Poisson term, once λ and α are final: makes up for the light that they take."""
     term = spec.model.term
     assert isinstance(term, Poisson)
-    boost = flux_boost(images, spec.model, spec.solver.backend, resources)
+    boost = flux_boost(images, spec.model, spec.solver, resources)
     return _with(spec, term=replace(term, boost=boost))
 
 
@@ -99,7 +100,7 @@ def _with_huber(spec: Spec, found: Impulses | Specks) -> Spec:
     return _with(spec, term=Huber(threshold))
 
 
-def _poisson(photons: Photons, background: float | None) -> Poisson:
+def _poisson(photons: Photons, background: float | None, blurred: bool) -> Poisson:
     """The likelihood, as if over a pedestal of light.
 
     Bare, it smooths in proportion to the variance, where the best smoothing follows the standard
@@ -107,15 +108,19 @@ def _poisson(photons: Photons, background: float | None) -> Poisson:
     """
     black = photons.offset if background is None else background
     light = max(photons.bright - black, photons.gain, photons.read_noise) or 1.0
-    zero = max(min(photons.zero, black) - _PEDESTAL * light, black - _FARTHEST_ZERO * light)
+    pedestal = light if blurred else light + _PEDESTAL_PHOTONS * photons.gain
+    zero = max(min(photons.zero, black) - pedestal, black - _FARTHEST_ZERO * light)
     return Poisson(zero, black + light - zero, black)
 
 
 def _without_hot_pixels(
     spec: Spec, images: Images, sample: Windows, settings: RunSettings, resources: Resources
 ) -> tuple[Spec, Images]:
-    repair = Repair(images, find_hot_pixels(sample, spec.model.psf))
-    hot, dead, is_exact = (0, 0, True) if two_tones(sample) else repair.count(resources)
+    detector = find_hot_pixels(sample, spec.model.psf)
+    repair = Repair(images, detector)
+    # The lone pixels of a drawing are meant, unless the user has said that they are not.
+    is_drawn = two_tones(sample) or (settings.best and not detector.has_noise)
+    hot, dead, is_exact = (0, 0, True) if is_drawn else repair.count(resources)
     if hot or dead:
         kinds = " and ".join(f"{n} {kind}" for n, kind in ((hot, "hot"), (dead, "dead")) if n)
         about, plural = "about " * (not is_exact), "s" * (hot + dead > 1)

@@ -131,7 +131,9 @@ def test_a_cameras_gain_offset_and_read_noise_are_measured(photo, gain, offset, 
     images = seen(
         gain * counted(scene) + np.random.default_rng(1).normal(offset, read, scene.shape)
     )
-    found = fit_photons(sample_windows(images)).over(find_background(images, Resources()).level)
+    found = fit_photons(sample_windows(images)).over(
+        find_background(images, True, Resources()).level
+    )
     assert found.is_plain
     assert (found.gain, found.offset, found.read_noise) == pytest.approx(
         (gain, offset, read), rel=0.1
@@ -140,6 +142,6 @@ def test_a_cameras_gain_offset_and_read_noise_are_measured(photo, gain, offset, 
 
 def test_the_floor_is_the_sky_but_lies_under_dark_detail():
     image = counted(stars(1.5, sky=1000, count=20))
-    assert 990 < find_background(seen(image), Resources()).floor <= 1000
+    assert 990 < find_background(seen(image), True, Resources()).floor <= 1000
     image[50:90, 70] = 500
-    assert find_background(seen(image), Resources()).floor < 500
+    assert find_background(seen(image), True, Resources()).floor < 500

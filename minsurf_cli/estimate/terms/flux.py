@@ -11,19 +11,19 @@ from minsurf_cli.model.data_terms import Poisson
 from minsurf_cli.model.model import Model
 from minsurf_cli.model.observation import Observation
 from minsurf_cli.resources import Resources
-from minsurf_cli.solvers.select import make_solver
+from minsurf_cli.solvers.solve import SolverOptions, solve
 
 _SIDES, _BRICK = (1, 96, 96), (16, 48, 48)
 _SAMPLES = 100_000
-_ITERATIONS = 48  # The sum settles long before the image does.
+_MOST_ITERATIONS = 300
 _NEGLIGIBLE = 0.005
 _MOST_BOOST = 1.3
 
 
 def flux_boost(
-    images: Sequence[Observation], model: Model, backend: str, resources: Resources
+    images: Sequence[Observation], model: Model, options: SolverOptions, resources: Resources
 ) -> float:
-    """The `boost` under which a sample keeps its light, to four digits."""
+    """The `boost` under which a sample keeps its light, to three places."""
     term = model.term
     assert isinstance(term, Poisson)
     sides = _SIDES if len(images[0].shape) == 2 else _BRICK
@@ -32,14 +32,16 @@ def flux_boost(
     light = sum(float((f[:, known] - term.black).sum(dtype=np.float64)) for f, known in parts)
     # The loss is the result's total variation over λ, which is seldom more than the data's.
     variation = sum(float(np.abs(np.diff(f)).sum(dtype=np.float64)) for f, _ in parts)
-    if light <= 0 or variation / model.lam < _NEGLIGIBLE * light:
+    # The light of a saturated star is unknown, and would outweigh all the rest.
+    if model.saturation is not None or light <= 0 or variation / model.lam < _NEGLIGIBLE * light:
         return 1.0
     lost, model = 0.0, replace(model, periodic=False)
+    options = replace(options, max_iter=min(options.max_iter, _MOST_ITERATIONS))
+    resources = replace(resources, progress=None)
     for values, known in parts:
         for channels in colour.surfaces(len(values), model.color) if known.any() else ():
             problem = model.build_problem(values[channels], None if known.all() else ~known)
-            solver = make_solver(problem, "pdm", backend, resources)
-            solver.advance(_ITERATIONS)
+            solver = solve(problem, options, resources)[0]
             u = model.restored(solver.image())
             fitted = (u if problem.kernel is None else problem.blur(u))[:, *problem.frame]
             lost += float((values[channels] - fitted)[:, known].sum(dtype=np.float64))

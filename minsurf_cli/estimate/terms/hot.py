@@ -15,12 +15,13 @@ from minsurf_cli.estimate.terms.windows import (
     median_of_nine,
 )
 
-_SHARPNESS = 6.0  # A star as narrow as σ = 0.55 pixels stays under this.
+_SHARPNESS = 6.0  # A star as narrow as σ = 0.6 pixels stays under this.
 _LEAST_SHARPNESS = 2.5
 _TAIL, _BEYOND_TAIL = 0.99, 2.5  # For Gaussian noise, that is 6.4 standard deviations.
 _LEAST_CONTRAST = 0.3  # of the range of the middle four fifths of the values
 _SPARSE = 0.003, 0.15  # shares of the pixels; noise puts over a third above their neighbours
 _LEAST_STEPS = 6.5  # of the spacing of the values, which at most is one photon
+_ROUNDING = 0.8  # steps; rounding alone gives a shorter tail
 
 
 @dataclass(frozen=True)
@@ -34,54 +35,55 @@ class HotPixels:
 
     least: float
     sharpness: float
+    has_noise: bool  # If not, the image is more likely drawn than taken with a sensor.
 
-    halo = 3
+    halo = 4
 
     def __call__(self, values: Array, known: Array) -> Judgement:
         near = Neighbours(filled(values, known), 2)
-        places = np.nonzero(np.abs(_excess(near)) > 0.7 * self.least)
-        means = [sum(view[places] for view in near.pair(*offset)) / 2 for offset in LINES + OUTER]
-        low, high, highest = np.sort(np.array(means), axis=0)[[1, -2, -1]]
+        excess = _excess(near)
+        places = np.nonzero(known & (np.abs(excess) > 0.7 * self.least))
+        # Turned over where they are dark, so that a dead pixel is judged as a hot one is.
+        sign = np.sign(excess[places])
+        pairs = sign * np.array([[x[places] for x in near.pair(*at)] for at in LINES + OUTER])
+        own = sign * values[places]
+        low, high, highest = np.sort(pairs.mean(axis=1), axis=0)[[1, -2, -1]]
         # Of a star that lies just outside the image, only the pair along the edge is lifted.
-        *_, rows, columns = places
-        on_edge = np.isin(rows, [0, known.shape[-2] - 1]) | np.isin(
-            columns, [0, known.shape[-1] - 1]
+        (*_, rows, columns), (*_, height, width) = places, known.shape
+        high = np.where(
+            np.isin(rows, [0, height - 1]) | np.isin(columns, [0, width - 1]), highest, high
         )
-        high = np.where(on_edge, highest, high)
-        beyond = np.maximum(values[places] - high, low - values[places])
+        is_sharp = own - high > np.maximum(self.sharpness * (high - low), 0.8 * self.least)
+        # A second bad pixel may touch it, but with no noise that is the tip of a drawn shape.
+        touching = np.count_nonzero(pairs[: len(LINES)] >= own - self.least / 4, axis=(0, 1))
         wrong = np.zeros_like(known)
-        wrong[places] = beyond > np.maximum(self.sharpness * (high - low), 0.8 * self.least)
-        return Judgement(wrong & known, values)
+        wrong[places] = is_sharp & (touching <= self.has_noise)
+        return Judgement(wrong, values)
 
 
 def find_hot_pixels(sample: Windows, psf: Array | None) -> HotPixels:
-    """The detector for this noise. Under a known blur, less sharp a pixel is already too sharp."""
+    """The detector for this noise. Under a known blur, a less sharp pixel is already too sharp."""
     usable = sample.known & (Neighbours(sample.known.view(np.uint8), 1).total(LINES[:2]) == 4)
-    near = Neighbours(sample.values, 2)
-    excess = np.abs(_excess(near))[usable]
-    if not excess.size:
-        return HotPixels(np.inf, _SHARPNESS)
-    # The tail of the noise is read where the pixels further out show no detail.
-    relief = sum(np.abs(np.subtract(*near.pair(*offset))) for offset in OUTER[:4])[usable]  # type: ignore[index]
-    quiet = relief <= np.median(relief)
     seen = sample.values[sample.known]
-    least = max(
-        _BEYOND_TAIL * float(np.quantile(excess[quiet], _TAIL)),
-        _LEAST_STEPS * _step(seen, (near.at(0, 0) - median_of_nine(sample.values))[usable][quiet]),
-    )
+    gaps = np.diff(np.unique(seen))
+    if not usable.any() or not gaps.size:
+        return HotPixels(np.inf, _SHARPNESS, False)
+    # The tail of the noise is read where the pixels further out show no detail.
+    near = Neighbours(sample.values, 2)
+    relief = np.sum([np.abs(np.subtract(*near.pair(*offset))) for offset in OUTER[:4]], axis=0)
+    quiet = usable & (relief <= np.median(relief[usable]))
+    tail, step = float(np.quantile(np.abs(_excess(near)[quiet]), _TAIL)), float(gaps.min())
+    photon = _lone_photon((sample.values - median_of_nine(sample.values))[quiet])
+    least = max(_BEYOND_TAIL * tail, _LEAST_STEPS * max(step, 2 * photon))
     if psf is None:  # Nothing will magnify a faint one, and a photograph is full of them.
         least = max(least, _LEAST_CONTRAST * float(np.ptp(np.quantile(seen, [0.1, 0.9]))))
-    return HotPixels(least, _sharpness(psf))
+    return HotPixels(least, _sharpness(psf), tail > _ROUNDING * step)
 
 
-def _step(values: Array, spikes: Array) -> float:
-    """The spacing of the values; where lone photons lie on exact black, what one may be worth."""
-    gaps = np.diff(np.unique(values))
-    if gaps.size < 2:
-        return np.inf
+def _lone_photon(spikes: Array) -> float:
+    """The mean height of the spikes, if they are many and lie on exact black; else 0."""
     lit = spikes[spikes > 0]
-    is_sparse = _SPARSE[0] < lit.size / spikes.size < _SPARSE[1]
-    return max(float(gaps.min()), 2 * float(lit.mean()) if is_sparse else 0.0)
+    return float(lit.mean()) if _SPARSE[0] < lit.size / spikes.size < _SPARSE[1] else 0.0
 
 
 def _excess(near: Neighbours) -> Array:
@@ -94,7 +96,6 @@ def _sharpness(psf: Array | None) -> float:
         return _SHARPNESS
     *plane, row, column = np.unravel_index(psf.argmax(), psf.shape)
     near = Neighbours(np.pad(psf[tuple(plane)], 2), 2)
-    at = row + 2, column + 2
-    means = np.sort([sum(view[at] for view in near.pair(*each)) / 2 for each in LINES + OUTER])
+    means = np.sort([near.total([each])[row + 2, column + 2] / 2 for each in LINES + OUTER])
     own = (psf.max() - means[-2]) / max(means[-2] - means[1], 1e-9)
     return float(np.clip(2 * own + 2, _LEAST_SHARPNESS, _SHARPNESS))

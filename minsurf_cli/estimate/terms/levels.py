@@ -1,5 +1,6 @@
 """The two ends of an image's values: the level of its dark background, and where it saturates."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -14,6 +15,9 @@ from minsurf_cli.spans import strips
 _SPOT = 4  # pixels along a spot's side, and spots along an area's
 _MOST_AREAS = 1 << 18
 _CHANCE = 5.0  # standard deviations by which noise may darken a spot
+_CHANCE_OF_PIXELS = 6.5
+_HIDDEN = 3.0  # standard deviations of a pixel's noise
+_SKY_CONTRAST = 4.0  # how much further the objects rise above a sky than anything dips under it
 _DEEPENING = 4.0  # how much darker a dark detail may become once it is sharp
 _FEWEST_SATURATED = 3
 
@@ -32,40 +36,44 @@ class Saturation:
     count: int  # of the pixels that reach it
 
 
-def find_background(images: Sequence[Observation], resources: Resources) -> Background | None:
-    """The floor is the level of the darkest area where that is flat and common, as a sky is.
+def find_background(
+    images: Sequence[Observation], blurred: bool, resources: Resources
+) -> Background | None:
+    """The floor is the level of the darkest area, where that is a sky behind bright objects.
 
     It is lowered as far as small details are darker still, or the darker quarter of the image is
     uneven, but not under 0 unless the image is. None if too few pixels are known.
     """
-    skip = 1 + sum(int(np.prod(image.pixels.shape)) for image in images) // _SPOT**4 // _MOST_AREAS
-    kept, darkest_spot, darkest_pixel = [], np.inf, np.inf
+    skip = 1 + sum(math.prod(image.pixels.shape) for image in images) // _SPOT**4 // _MOST_AREAS
+    kept, extremes = [], []
     for values, known in _strips(images, resources):
         spots, grain = _areas(values, known)
         if spots.size:
             means = spots.mean(axis=1)
             some = np.union1d(np.arange(0, len(spots), skip), means.argmin())
             kept.append(np.stack([means[some], spots[some].var(axis=1), grain[some]]))
-            darkest_spot = min(darkest_spot, float(spots.min()))
-            darkest_pixel = min(darkest_pixel, float(values.min(where=known, initial=np.inf)))
+            extremes.append((values.min(where=known, initial=np.inf), spots.min(), -spots.max()))
     if not kept:
         return None
     means, *variances = np.concatenate(kept, axis=1)
-    darkest, quartile = float(means.min()), float(np.quantile(means, 0.25))
-    dark = means <= np.quantile(means, 0.1)
-    of_spots, of_pixels = (float(np.median(variance[dark])) ** 0.5 for variance in variances)
+    darkest_pixel, darkest_spot, brightest_spot = (np.min(extremes, axis=0) * (1, 1, -1)).tolist()
+    darkest, tenth, quartile = np.quantile(means, [0, 0.1, 0.25]).tolist()
+    of_spots, of_pixels = (float(np.median(x[means <= tenth])) ** 0.5 for x in variances)
     noise = min(of_spots, 2 * of_pixels / _SPOT)  # of a spot; any more is texture
     detail = max(
         darkest - darkest_spot - _CHANCE * noise,
-        darkest - darkest_pixel - (_CHANCE + 1.5) * of_pixels,
+        darkest - darkest_pixel - _CHANCE_OF_PIXELS * of_pixels,
         0,
     )
     uneven = max(quartile - darkest - _CHANCE * noise / _SPOT, 0)
+    is_sky = brightest_spot - quartile > _SKY_CONTRAST * max(quartile - darkest_spot, noise)
     floor = darkest - _DEEPENING * detail - uneven
-    # Where the darkest level is one that the noise hides, it may as well be a picture's shadow.
+    # Noise can hide dark detail. Only against rings in a sky is a close floor worth that risk.
+    if not (is_sky and blurred):
+        floor -= _HIDDEN * of_pixels
     if darkest >= -_CHANCE * noise / _SPOT:
         floor = max(floor, 0.0)
-    return Background(floor, quartile if not detail and not uneven else None)
+    return Background(floor, quartile if is_sky and not detail and not uneven else None)
 
 
 def find_saturation(images: Sequence[Observation], resources: Resources) -> Saturation | None:

@@ -1,12 +1,14 @@
 """Photon noise: the gain, the offset and the read noise of a camera, from one image."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
 from minsurf_cli.arrays import Array
-from minsurf_cli.estimate.terms.windows import Windows, filtered
+from minsurf_cli.estimate.terms.windows import GLANCE, Windows, filtered, sample_windows
+from minsurf_cli.model.observation import Observation
 
 # The fourth difference each way passes white noise whole, and next to nothing of even a star.
 _HIGH_PASS = np.array([1, -4, 6, -4, 1]) / 70**0.5
@@ -63,9 +65,18 @@ def fit_photons(sample: Windows) -> Photons:
         gain, intercept = step, 0.0
     law = np.maximum(gain * mean + intercept, variance.min() / 2)
     misfit = np.sqrt(np.average(np.log(variance / law) ** 2, weights=doubt**-2))
-    offset = max(-intercept / gain, 0.0) if gain else 0.0
+    offset = -intercept / gain if gain and intercept < 0 else 0.0
     growth = float(law.max() / law.min())
     return Photons(gain, offset, max(intercept, 0.0) ** 0.5, _bright(seen), float(misfit), growth)
+
+
+def plain_photons(images: Sequence[Observation]) -> Photons | None:
+    """The law, only if it plainly holds. A glance rules out most images."""
+    first = fit_photons(sample_windows(images, GLANCE))
+    if first.growth < _PLAIN_GROWTH**0.5 or first.misfit > 1.5 * _PLAIN_MISFIT:
+        return None
+    found = fit_photons(sample_windows(images))
+    return found if found.is_plain else None
 
 
 def has_few_photons(sample: Windows) -> bool:
@@ -94,12 +105,16 @@ def _are_counts(mean: Array, variance: Array, step: float) -> bool:
     return bool(0.85 < low < 1.2 and high < 1.2 * low)
 
 
-def _bright(values: Array) -> float:
-    """The mean of the values, weighted by their light above the darker ones."""
+def typical_light(values: Array) -> float:
+    """The brightness, above the darker values, at which the typical photon arrives."""
     if not values.size:
         return 0.0
-    light = np.abs(values - np.quantile(values, 0.05))
-    return float(np.average(values, weights=light) if light.any() else values[0])
+    light = np.abs(values - np.quantile(values, 0.05), dtype=np.float64)
+    return float(np.square(light).sum() / light.sum()) if light.any() else 0.0
+
+
+def _bright(values: Array) -> float:
+    return float(np.quantile(values, 0.05)) + typical_light(values) if values.size else 0.0
 
 
 def _readings(sample: Windows) -> tuple[Array, Array, Array]:

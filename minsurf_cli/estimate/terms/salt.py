@@ -77,7 +77,9 @@ def _genuine(context: Array, at_level: Array, rate: float) -> Array:
         np.bincount(context[at_level], minlength=size),
     )
     by_chance = rate * seen
-    too_many = hits > by_chance * min(2, (1 + 1 / rate) / 2) + 2 * np.sqrt(by_chance * (1 - rate))
+    too_many = hits > by_chance * min(2, (1 + 1 / rate) / 2) + 3 + 2 * np.sqrt(
+        by_chance * (1 - rate)
+    )
     # The sample may hold no highlight, so a crowd that chance cannot gather is believed as well.
     near, outer, _ = np.indices(_CONTEXTS).reshape(3, -1)
     chances = [math.comb(24, k) * rate**k * (1 - rate) ** (24 - k) for k in range(25)]

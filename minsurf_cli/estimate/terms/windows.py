@@ -10,6 +10,7 @@ import numpy as np
 from minsurf_cli.arrays import Array, Shape, Window
 from minsurf_cli.model.observation import Observation
 
+GLANCE = 1 << 16  # samples: enough to see whether there is anything to measure
 _SIDE = 96
 _AROUND = 1e-3, 1, 1, 1, 1e-3  # The far taps count only where the near are all unknown.
 _GOLDEN = (5**0.5 - 1) / 2

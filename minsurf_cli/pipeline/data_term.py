@@ -110,7 +110,7 @@ def _poisson(photons: Photons, background: float | None, blurred: bool) -> Poiss
     light = max(photons.bright - black, photons.gain, photons.read_noise) or 1.0
     pedestal = light if blurred else light + _PEDESTAL_PHOTONS * photons.gain
     zero = max(min(photons.zero, black) - pedestal, black - _FARTHEST_ZERO * light)
-    return Poisson(zero, black + light - zero, black)
+    return Poisson(zero, black + light - zero, photons.offset)
 
 
 def _without_hot_pixels(

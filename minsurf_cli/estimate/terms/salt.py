@@ -17,6 +17,7 @@ _CONTEXTS = 9, 9, 5  # of the 8 nearest, half of the next 16, and the best line'
 _AROUND = 1e-3, 1, 1, 1, 1e-3
 _CLEAR = 4.0  # standard deviations of the noise, between an impulse and its surroundings
 _FEWEST = 8
+_CROWD = 1e-6  # the chance of so many impulses round one pixel
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,11 +78,9 @@ def _genuine(context: Array, at_level: Array, rate: float) -> Array:
         np.bincount(context[at_level], minlength=size),
     )
     by_chance = rate * seen
-    too_many = hits > by_chance * min(2, (1 + 1 / rate) / 2) + 3 + 2 * np.sqrt(
-        by_chance * (1 - rate)
-    )
-    # The sample may hold no highlight, so a crowd that chance cannot gather is believed as well.
+    excess = hits - by_chance * min(2, (1 + 1 / rate) / 2) - 2 * np.sqrt(by_chance * (1 - rate))
+    # Where the sample says little, a crowd that chance could hardly gather is believed.
     near, outer, _ = np.indices(_CONTEXTS).reshape(3, -1)
     chances = [math.comb(24, k) * rate**k * (1 - rate) ** (24 - k) for k in range(25)]
-    crowded = np.cumsum(chances[::-1])[::-1][near + 2 * outer] < 1e-6
-    return np.where(seen < _FEWEST, crowded, too_many)
+    tail = np.cumsum(chances[::-1])[::-1][near + 2 * outer]
+    return np.where(seen < _FEWEST, tail < _CROWD, excess > 3 * (tail > _CROWD**0.5))

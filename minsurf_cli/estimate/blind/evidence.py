@@ -11,7 +11,7 @@ from scipy import fft
 from minsurf_cli.arrays import Array
 from minsurf_cli.estimate.blind.kernels import NO_BLUR
 from minsurf_cli.estimate.blind.level import central_lags, laplacian, power
-from minsurf_cli.estimate.blind.regions import Region
+from minsurf_cli.estimate.blind.region import Region
 from minsurf_cli.model.convolution import fast_grid, transfer_function
 
 _BAND = 0.01, 0.45  # cycles a pixel

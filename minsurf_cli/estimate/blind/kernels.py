@@ -1,4 +1,4 @@
-"""Cleaning, moving and resizing a kernel. Every side is odd, and every kernel sums to 1."""
+"""Cleaning, moving and resizing a kernel. Every side is odd."""
 
 import math
 
@@ -10,6 +10,7 @@ from minsurf_cli.arrays import Array
 NO_BLUR = np.ones((1, 1), np.float32)
 
 _LEAST_ISLAND = 0.02  # of the whole
+_WIDEST_GAP = 4  # pixels, where a fast part of a trail is too faint to be found
 _THICKEST_TRAIL = 6  # pixels of area for each pixel of extent
 
 
@@ -46,18 +47,19 @@ def reframed(kernel: Array, largest: int, margin: int, zoom: float = 1) -> Array
 def centred(kernel: Array, largest: int) -> Array:
     """With its centre of mass in the middle, so that the picture does not move.
 
-    It lies off the middle only as far as it must to fit into `largest` pixels.
+    It lies off the middle only as far as it must to fit into `largest` pixels. What still
+    does not fit is cut off, and is then missing from the sum.
     """
     half = (largest - 1) // 2
     for _ in range(2):
         profile = kernel.sum(axis=1)
         first, last = np.flatnonzero(profile)[[0, -1]]
         middle = round(float((profile * np.arange(len(profile))).sum() / profile.sum()))
-        middle = min(max(middle, last - half), first + half)
+        if last - first <= 2 * half:
+            middle = min(max(middle, last - half), first + half)
         reach = min(max(middle - first, last - middle), half)
         kernel = _sampled(kernel, middle + np.arange(-reach, reach + 1)).T
-    kernel = kernel.astype(np.float64)
-    return kernel / kernel.sum()
+    return kernel.astype(np.float64)
 
 
 def extent(kernel: Array) -> int:
@@ -74,6 +76,12 @@ def is_cloud(kernel: Array, scale: float = 1) -> bool:
     area = int(np.searchsorted(ordered.cumsum(), 0.9 * ordered.sum())) + 1
     side = extent(kernel)
     return area > _THICKEST_TRAIL * side * scale**0.5
+
+
+def is_scattered(kernel: Array) -> bool:
+    """Whether much of the weight lies apart from the rest. A camera cannot jump."""
+    islands, _ = ndimage.label(ndimage.maximum_filter(kernel > 0, _WIDEST_GAP + 1))
+    return bool(np.bincount(islands.ravel(), kernel.ravel()).max() < 0.9 * kernel.sum())
 
 
 def _sampled(kernel: Array, rows: Array) -> Array:

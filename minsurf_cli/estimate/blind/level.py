@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 
 from minsurf_cli.arrays import Array, Shape, whole
-from minsurf_cli.estimate.blind.regions import Region
+from minsurf_cli.estimate.blind.region import Region
 from minsurf_cli.model.convolution import fast_grid
 
 _LEAST_MARGIN = 8
@@ -23,13 +23,11 @@ class Level:
         self.grid = fast_grid(*(size + max(reach - 1, _LEAST_MARGIN) for size, reach in sizes))
         self.laplacian = laplacian(self.grid)
         self.spectrum = fft.rfft2(_with_ramps(region.grey, self.grid))
-        self.trusted = np.ones(self.grid, np.float32)
-        self.trusted[self.inside] = region.trusted
 
     def refill(self, predicted: Array) -> None:
-        """Takes the margin from the image whose spectrum is `predicted`."""
+        """Takes the margin, and the untrusted pixels, from the image whose spectrum is `predicted`."""
         image = fft.irfft2(predicted, self.grid)
-        image[self.inside] = self.region.grey
+        np.copyto(image[self.inside], self.region.grey, where=self.region.trusted)
         self.spectrum = fft.rfft2(image)
 
 

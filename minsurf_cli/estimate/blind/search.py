@@ -11,14 +11,13 @@ from minsurf_cli.arrays import Array
 from minsurf_cli.estimate.blind.evidence import Evidence
 from minsurf_cli.estimate.blind.kernels import NO_BLUR, is_cloud, pruned, reframed
 from minsurf_cli.estimate.blind.level import Level
-from minsurf_cli.estimate.blind.regions import Region
+from minsurf_cli.estimate.blind.region import Region
 from minsurf_cli.estimate.blind.steps import fit_kernel, sharpen
 from minsurf_cli.resources import Resources
 
 _ZOOM = math.sqrt(2)  # from one level to the next. Depth 0 is the image itself.
 _HALF_SIZE = 2  # the depth of the last coarse level
 _FIRST_SIDE = 5  # of the kernel, at the coarsest level
-_ROUNDS = 5  # at each level
 _COARSE_COST, _FINE_COST, _LEVELS_BETWEEN = 1e-2, 1e-3, 5  # of an edge pixel
 _LEAST_PART, _PART_PER_KERNEL = 288, 4  # the side of the window that one level works on
 _CONVINCING, _COST_OF_CLOUD = 0.12, 0.05  # evidence, at half size
@@ -33,6 +32,7 @@ class _Tactic:
     whiten: bool
     faint: float
     cost_factor: float = 1
+    rounds: int = 5
     margin: int | None = None  # how far the kernel may grow in a round; None for any distance
 
 
@@ -40,9 +40,17 @@ _COARSE = (
     _Tactic(growth=2, sparsity=0.01, whiten=False, faint=0.17),
     _Tactic(growth=2, sparsity=0, whiten=True, faint=0.25, cost_factor=2),
 )
+_COARSE_INK = (
+    _Tactic(growth=2, sparsity=0.03, whiten=True, faint=0.17),
+    _Tactic(growth=2, sparsity=0.02, whiten=False, faint=0.17),
+)
 _FINE = (
     _Tactic(growth=2.5, sparsity=0.02, whiten=False, faint=0.1, margin=4),
     _Tactic(growth=3, sparsity=0.01, whiten=True, faint=0.1, margin=3),
+)
+_FINE_INK = (
+    _Tactic(growth=2, sparsity=0.03, whiten=False, faint=0.17, margin=4, rounds=8),
+    _Tactic(growth=2.5, sparsity=0.03, whiten=True, faint=0.14, margin=3, rounds=10),
 )
 
 
@@ -52,15 +60,16 @@ def search(region: Region, largest: int, resources: Resources) -> Array:
     pyramid = [region.reduced(_ZOOM**-depth) for depth in range(coarsest + 1)]
     evidence = Evidence(pyramid[_HALF_SIZE])
     tried: list[tuple[float, Array]] = []
-    for tactic in _COARSE:
+    coarse, fine = (_COARSE_INK, _FINE_INK) if region.is_ink else (_COARSE, _FINE)
+    for tactic in coarse:
         kernel = NO_BLUR
         for depth in range(coarsest, _HALF_SIZE - 1, -1):
             kernel = _work_level(pyramid[depth], depth, kernel, largest, tactic, resources)
         tried.append((evidence(kernel) - _COST_OF_CLOUD * is_cloud(kernel, 0.5), kernel))
-        if tried[-1][0] > _CONVINCING:
+        if tried[-1][0] > _CONVINCING and not region.is_ink:
             break
     kernel = max(tried, key=lambda each: each[0])[1]
-    for depth, tactic in zip((1, 0), _FINE, strict=True):
+    for depth, tactic in zip((1, 0), fine, strict=True):
         kernel = _work_level(pyramid[depth], depth, kernel, largest, tactic, resources)
     return kernel
 
@@ -74,10 +83,10 @@ def _work_level(
     kernel = reframed(kernel, side, margin, 1 if kernel is NO_BLUR else _ZOOM)
     part = region.best_part(max(_LEAST_PART, _PART_PER_KERNEL * max(kernel.shape)))
     level = Level(part, kernel.shape)
-    for turn in range(_ROUNDS):
+    for turn in range(tactic.rounds):
         resources.check()
         # Ever fainter edges take part, but never those that noise could have made.
-        coarseness = min((depth + 1 - (turn + 1) / _ROUNDS) / _LEVELS_BETWEEN, 1)
+        coarseness = min((depth + 1 - (turn + 1) / tactic.rounds) / _LEVELS_BETWEEN, 1)
         edge_cost = tactic.cost_factor * _FINE_COST * (_COARSE_COST / _FINE_COST) ** coarseness
         cartoon = sharpen(level, kernel, max(edge_cost, 4 * part.noise**2), tactic.growth)
         level.refill(cartoon.transfer * cartoon.spectrum)

@@ -11,7 +11,7 @@ from scipy import fft, ndimage
 
 from minsurf_cli.arrays import Array
 from minsurf_cli.estimate.blind.level import laplacian
-from minsurf_cli.estimate.blind.regions import Region
+from minsurf_cli.estimate.blind.region import Region
 from minsurf_cli.model.convolution import fast_grid
 from minsurf_cli.resources import Resources
 

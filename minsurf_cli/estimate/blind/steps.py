@@ -22,6 +22,7 @@ from minsurf_cli.estimate.blind.level import (
 from minsurf_cli.model.convolution import fast_grid, transfer_function
 
 _LAST_PENALTY = 4
+_INK_WEIGHT, _INK_COST = 0.6, 4  # beside the gradient's penalty; in edge costs
 _RIDGE = 0.03  # as a share of the normal equations' diagonal
 _SMOOTHNESS = 200  # the same, on the kernel's gradient, for each unit of the noise's variance
 _TEXTURE = 0.03  # the RMS gradient of what the cartoon leaves out
@@ -42,16 +43,24 @@ def sharpen(level: Level, kernel: Array, edge_cost: float, growth: float) -> Car
     """Minimises ‖k∗u − f‖² + edge_cost·(pixels where ∇u ≠ 0), by half-quadratic splitting.
 
     The splitting's penalty rises by the factor `growth`. The slower, the truer the edges.
+
+    Small print is nearly all edges. So for ink, each pixel that is not backdrop has a cost too,
+    as in Pan, Hu, Su and Yang (2014).
     """
     transfer = transfer_function(kernel, level.grid, np.float32)
     gain, pull = power(transfer), transfer.conj() * level.spectrum
+    stiffness = level.laplacian + _INK_WEIGHT * level.region.is_ink
     spectrum, penalty = level.spectrum, min(2 * edge_cost, _LAST_PENALTY / 2)
     while penalty < _LAST_PENALTY:
-        edges = gradient(fft.irfft2(spectrum, level.grid))
+        image = fft.irfft2(spectrum, level.grid)
+        edges = gradient(image)
         edges *= np.square(edges[0]) + np.square(edges[1]) > edge_cost / penalty
-        spectrum = fft.rfft2(gradient_adjoint(edges) * penalty)
+        target = gradient_adjoint(edges)
+        if level.region.is_ink:
+            target += _INK_WEIGHT * image * (image > (_INK_COST * edge_cost / penalty) ** 0.5)
+        spectrum = fft.rfft2(target * penalty)
         spectrum += pull
-        spectrum *= 1 / (gain + penalty * level.laplacian)
+        spectrum *= 1 / (gain + penalty * stiffness)
         penalty *= growth
     return Cartoon(edges, spectrum, transfer)
 
@@ -68,9 +77,8 @@ def fit_kernel(
     kernel's fine detail, and is safe once the kernel is roughly right.
     """
     noise = level.region.noise
-    edges = cartoon.edges * level.trusted
-    own = power(fft.rfft2(edges)).sum(axis=0)
-    cross = fft.rfft2(gradient_adjoint(edges)).conj() * level.spectrum
+    own = power(fft.rfft2(cartoon.edges)).sum(axis=0)
+    cross = fft.rfft2(gradient_adjoint(cartoon.edges)).conj() * level.spectrum
     if whiten:
         unblurred = _MODEL_ERROR + (_MODEL_ERROR + (noise / _TEXTURE) ** 2) * level.laplacian
         weight = 1 / (power(cartoon.transfer) + unblurred)

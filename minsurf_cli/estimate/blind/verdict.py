@@ -16,6 +16,7 @@ PLAINLY_BLURRED, _SOFT, PLAINLY_SHARP = 0.1, 0.16, 0.8  # sharpness
 _LEAST_WIDTH, _WIDTH_PER_SHARPNESS = 0.75, 1.2  # pixels; a good lens blurs nearly this much
 _GAUSSIAN_LIKENESS = 0.98
 _LEAST_EVIDENCE, _EVIDENCE_PER_SHARPNESS = 0.025, 0.15
+_BEYOND_GAUSSIAN = 1.4  # a factor on the Gaussian's evidence
 _CONTRADICTED = -0.015  # evidence
 # How much more evidence it takes to be chosen over a simpler shape.
 _COST_OF_DISC, _COST_OF_FREE_ROUND, _COST_OF_FREE = 0.003, 0.025, 0.005
@@ -37,26 +38,32 @@ def judge(kernel: Array, evidence: Evidence, sharpness: float) -> Array | None:
     if ellipse.major < least_width and ellipse.likeness > 0.97:
         return None
     needed = _LEAST_EVIDENCE + _EVIDENCE_PER_SHARPNESS * sharpness
-    found, candidates = evidence(kernel), []
-    if ellipse.is_round:
-        candidates.append(_Candidate(kernel, found, needed, _COST_OF_FREE_ROUND))
-    elif not is_cloud(kernel):
-        candidates.append(_Candidate(kernel, found, needed, _COST_OF_FREE))
-
+    found = evidence(kernel)
     promising = min(found / 3, found - needed)
+    candidates = []
     if (streak := best_streak(ellipse, evidence, promising)) is not None:
         candidates.append(_Candidate(streak, evidence(streak), needed))
 
-    # A subject that is soft by nature has edges of many widths. Its kernel has a narrow peak and
-    # a wide skirt, and is not like a Gaussian.
-    is_gaussian = ellipse.likeness > _GAUSSIAN_LIKENESS and ellipse.width >= least_width
-    if is_gaussian and ellipse.is_round:
+    needed_by_disc = needed
+    if ellipse.is_round:
         gaussian = gaussian_of_widths((ellipse.width,) * 2)
-        # It leaves no mark in the spectrum, so it need only not be contradicted.
-        candidates.append(_Candidate(gaussian, evidence(gaussian), _CONTRADICTED, is_defocus=True))
+        smooth = evidence(gaussian)
+        # Any steep fall of the spectrum gives a Gaussian this much. Other shapes must add to it.
+        needed_by_disc = max(needed, _BEYOND_GAUSSIAN * smooth)
+        if not is_cloud(kernel) or found > _BEYOND_GAUSSIAN * smooth:
+            candidates.append(_Candidate(kernel, found, needed, _COST_OF_FREE_ROUND))
+        # A subject that is soft by nature has edges of many widths. Its kernel has a narrow peak
+        # and a wide skirt, and is not like a Gaussian.
+        if ellipse.likeness > _GAUSSIAN_LIKENESS and ellipse.width >= least_width:
+            # A Gaussian cuts no bands into the spectrum, so it need only not be contradicted.
+            candidates.append(_Candidate(gaussian, smooth, _CONTRADICTED, is_defocus=True))
+            needed_by_disc = 0
+    elif not is_cloud(kernel):
+        candidates.append(_Candidate(kernel, found, needed, _COST_OF_FREE))
     if (disc := best_disc(ellipse, evidence, promising)) is not None:
-        enough = 0 if is_gaussian and ellipse.is_round else needed
-        candidates.append(_Candidate(disc, evidence(disc), enough, _COST_OF_DISC, is_defocus=True))
+        candidates.append(
+            _Candidate(disc, evidence(disc), needed_by_disc, _COST_OF_DISC, is_defocus=True)
+        )
 
     believed = [each for each in candidates if each.evidence > each.needed]
     best = max(believed, key=lambda each: each.evidence - each.cost, default=None)

@@ -20,7 +20,9 @@ def region_of(grey, noise=0.0):
 def test_the_gradient_its_adjoint_and_the_laplacian_agree():
     rng = np.random.default_rng(0)
     image, slopes = rng.normal(size=(9, 12)), rng.normal(size=(2, 9, 12))
-    assert np.vdot(gradient(image), slopes) == pytest.approx(np.vdot(image, gradient_adjoint(slopes)))
+    assert np.vdot(gradient(image), slopes) == pytest.approx(
+        np.vdot(image, gradient_adjoint(slopes))
+    )
     by_spectrum = fft.irfft2(fft.rfft2(image) * laplacian(image.shape))
     assert np.allclose(by_spectrum, -ndimage.laplace(image, mode="wrap"), atol=1e-5)
 

@@ -69,4 +69,5 @@ def _attempt(region: Region, sides: list[int], sharpness: float, resources: Reso
             break
     found, kernel, side = max(tried, key=lambda each: each[0])
     is_print = region.is_ink or region.is_fine_pattern
-    return Attempt(kernel, side, found, judge(kernel, evidence, sharpness), is_print)
+    psf = judge(kernel, evidence, sharpness, has_edges=is_print or not region.is_billowy)
+    return Attempt(kernel, side, found, psf, is_print)

@@ -28,7 +28,12 @@ def clean_region(grey: Array, missing: Array | None) -> Region | None:
         return region
     clipped = _near(clipped, _RIM_OF_CLIPPING)
     # Where nearly all edges touch it, the clipped part is paper or a backdrop, and must stay.
-    rest = Region(region.grey, region.trusted & ~_near(clipped, _REACH_OF_FILLING), region.noise, region.contrast)
+    rest = Region(
+        region.grey,
+        region.trusted & ~_near(clipped, _REACH_OF_FILLING),
+        region.noise,
+        region.contrast,
+    )
     if rest.strength < _LEAST_KEPT * region.strength:
         return region
     return _region(holes.fill(grey[None], clipped)[0], missing | clipped, noise)
@@ -82,5 +87,3 @@ def _without_specks(grey: Array, noise: float) -> Array:
     least = 0.1 * np.ptp(np.percentile(middle[::3, ::3], [1, 99]))
     speck = np.abs(grey - middle) > 3 * np.abs(high - low) + max(6 * noise, least)
     return np.where(speck, middle, grey)
-
-

@@ -25,7 +25,7 @@ class Level:
         self.spectrum = fft.rfft2(_with_ramps(region.grey, self.grid))
 
     def refill(self, predicted: Array) -> None:
-        """Takes the margin, and the untrusted pixels, from the image whose spectrum is `predicted`."""
+        """Takes the margin and the untrusted pixels from the image of spectrum `predicted`."""
         image = fft.irfft2(predicted, self.grid)
         np.copyto(image[self.inside], self.region.grey, where=self.region.trusted)
         self.spectrum = fft.rfft2(image)

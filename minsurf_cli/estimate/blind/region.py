@@ -10,7 +10,8 @@ from minsurf_cli.arrays import Array
 _CELL = 4  # pixels; edges are counted on means of this side, which noise hardly reaches
 _ANTIALIAS = 0.35  # the Gaussian width that a reduced image is given, in its own pixels
 _PAPER = 45  # pixels; any window of this side shows some of the backdrop
-_FEW_SHAPES = 0.2  # their variance, over that of the detail
+_FEW_SHAPES = 0.22  # their variance, over that of the detail
+_LEAST_KURTOSIS = 2.4  # of the gradient's length; a Gaussian random field has 2
 _GAMMA, _TOE = 2.2, 0.1
 
 
@@ -35,6 +36,12 @@ class Region:
         blobs = ndimage.uniform_filter(self.grey, _PAPER // 2)
         shapes = blobs - ndimage.uniform_filter(blobs, _PAPER)
         return bool(shapes.var() < _FEW_SHAPES * ((self.grey - blobs).var() - self.noise**2))
+
+    @property
+    def is_billowy(self) -> bool:
+        """Whether, like a cloud, it slopes everywhere and has no edges that stand out."""
+        squares = np.square(_cell_gradient(self.grey)).sum(axis=0)
+        return bool(np.square(squares).mean() < _LEAST_KURTOSIS * squares.mean() ** 2)
 
     def in_linear_light(self) -> "Region":
         """With a camera's usual tone curve undone. The blur happened before that curve."""
@@ -65,7 +72,9 @@ class Region:
             ((np.arange(new) + 0.5) * old / new).astype(int)
             for new, old in zip(grey.shape, self.grey.shape, strict=True)
         )
-        return replace(self, grey=grey, trusted=self.trusted[np.ix_(*nearest)], noise=self.noise * scale)
+        return replace(
+            self, grey=grey, trusted=self.trusted[np.ix_(*nearest)], noise=self.noise * scale
+        )
 
     def best_part(self, side: int) -> "Region":
         """The window of about `side`² pixels that has the most edges."""
@@ -88,13 +97,16 @@ def window_shape(size: tuple[int, ...], side: int) -> tuple[int, int]:
     return min(height, max(side, side**2 // width)), min(width, max(side, side**2 // height))
 
 
+def _cell_gradient(grey: Array) -> Array:
+    rows, columns = (size // _CELL for size in grey.shape)
+    cells = grey[: rows * _CELL, : columns * _CELL].reshape(rows, _CELL, -1).sum(axis=1)
+    return np.array(np.gradient(cells.reshape(rows, columns, _CELL).sum(axis=2, dtype=float)))
+
+
 def _edge_tensor(grey: Array, trusted: Array) -> Array:
     """The three entries of the structure tensor in each cell, growing as the edge's height."""
-    rows, columns = (size // _CELL * _CELL for size in grey.shape)
-    cells = sum(grey[i:rows:_CELL, :columns] for i in range(_CELL))
-    cells = sum(cells[:, i::_CELL] for i in range(_CELL))
-    down, right = np.gradient(np.asarray(cells, np.float64))
-    weight = trusted[_CELL // 2 : rows : _CELL, _CELL // 2 : columns : _CELL]
+    down, right = _cell_gradient(grey)
+    weight = trusted[_CELL // 2 :: _CELL, _CELL // 2 :: _CELL][: len(down), : down.shape[1]]
     weight = weight / (np.hypot(down, right) + 0.05 * _CELL**2)
     return np.array([down * down, right * right, down * right]) * weight
 

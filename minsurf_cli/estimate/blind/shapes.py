@@ -42,7 +42,7 @@ class Ellipse:
 def nearest_ellipse(kernel: Array) -> Ellipse:
     """By adaptive moments: each fit weighs the next, so that faint haze does not sway it."""
     smooth = ndimage.gaussian_filter(np.pad(kernel, 4).astype(np.float64), _SMOOTHING).ravel()
-    places = np.indices(np.add(kernel.shape, 8)).reshape(2, -1)
+    places = np.indices([size + 8 for size in kernel.shape]).reshape(2, -1)
     fit = smooth
     for _ in range(12):
         weights = smooth * fit / (smooth * fit).sum()

@@ -48,6 +48,7 @@ def _windows(planes: Sequence[Observation], side: int) -> Iterator[tuple[Observa
     for turn in range(min(total, _WINDOWS * _ROUNDS)):
         plane, row, column = np.unravel_index((total // 2 + turn * stride) % total, counts)
         top, left = tops[row] + _RIM, lefts[column] + _RIM
-        yield planes[plane], (slice(top, top + height - 2 * _RIM), slice(left, left + width - 2 * _RIM))
-
-
+        yield (
+            planes[int(plane)],
+            (slice(top, top + height - 2 * _RIM), slice(left, left + width - 2 * _RIM)),
+        )

@@ -31,8 +31,11 @@ class _Candidate:
     is_defocus: bool = False
 
 
-def judge(kernel: Array, evidence: Evidence, sharpness: float) -> Array | None:
-    """`sharpness` is the image's. The sharper its best edges, the more evidence a blur needs."""
+def judge(kernel: Array, evidence: Evidence, sharpness: float, has_edges: bool) -> Array | None:
+    """`sharpness` is the image's. The sharper its best edges, the more evidence a blur needs.
+
+    Without edges to show it, softness may be the scene's own.
+    """
     ellipse = nearest_ellipse(kernel)
     least_width = _LEAST_WIDTH + _WIDTH_PER_SHARPNESS * min(sharpness, _SOFT)
     if ellipse.major < least_width and ellipse.likeness > 0.97:
@@ -50,11 +53,11 @@ def judge(kernel: Array, evidence: Evidence, sharpness: float) -> Array | None:
         smooth = evidence(gaussian)
         # Any steep fall of the spectrum gives a Gaussian this much. Other shapes must add to it.
         needed_by_disc = max(needed, _BEYOND_GAUSSIAN * smooth)
-        if not is_cloud(kernel) or found > _BEYOND_GAUSSIAN * smooth:
+        if (has_edges and not is_cloud(kernel)) or found > _BEYOND_GAUSSIAN * smooth:
             candidates.append(_Candidate(kernel, found, needed, _COST_OF_FREE_ROUND))
         # A subject that is soft by nature has edges of many widths. Its kernel has a narrow peak
         # and a wide skirt, and is not like a Gaussian.
-        if ellipse.likeness > _GAUSSIAN_LIKENESS and ellipse.width >= least_width:
+        if has_edges and ellipse.likeness > _GAUSSIAN_LIKENESS and ellipse.width >= least_width:
             # A Gaussian cuts no bands into the spectrum, so it need only not be contradicted.
             candidates.append(_Candidate(gaussian, smooth, _CONTRADICTED, is_defocus=True))
             needed_by_disc = 0

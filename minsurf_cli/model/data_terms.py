@@ -61,6 +61,9 @@ class Poisson(DataTerm):
     scale: float
     black: float = 0.0
     boost: float = 1.0
+    # The noise has variance gain·(f − zero − pedestal). These two do not enter φ.
+    gain: float = 0.0
+    pedestal: float = 0.0
 
     name = "poisson"
 

@@ -14,6 +14,7 @@ from minsurf_cli.estimate.terms.photons import Photons, fit_photons, plain_photo
 from minsurf_cli.estimate.terms.repair import Repair
 from minsurf_cli.estimate.terms.specks import Specks, two_tones
 from minsurf_cli.estimate.terms.windows import GLANCE, Windows, sample_windows
+from minsurf_cli.estimate.weight.pedestal import safer_poisson
 from minsurf_cli.model.data_terms import Huber, Poisson
 from minsurf_cli.model.observation import Observation
 from minsurf_cli.pipeline.spec import Spec
@@ -81,9 +82,12 @@ def fit_term(spec: Spec, images: Images, settings: RunSettings, resources: Resou
 
 
 def keep_flux(spec: Spec, images: Images, resources: Resources) -> Spec:
-    """For the Poisson term, once λ and α are final: makes up for the light that they take."""
-    term = spec.model.term
-    assert isinstance(term, Poisson)
+    """For the Poisson term, once λ and α are final: settles its pedestal and its boost.
+
+    Both follow from λ, α and the image alone, so a λ that is passed back gives the same term.
+    """
+    term = safer_poisson(images, spec.model, spec.solver.backend, resources)
+    spec = _with(spec, term=term)
     boost = flux_boost(images, spec.model, spec.solver, resources)
     return _with(spec, term=replace(term, boost=boost))
 
@@ -110,7 +114,9 @@ def _poisson(photons: Photons, background: float | None, blurred: bool) -> Poiss
     light = max(photons.bright - black, photons.gain, photons.read_noise) or 1.0
     pedestal = light if blurred else light + _PEDESTAL_PHOTONS * photons.gain
     zero = max(min(photons.zero, black) - pedestal, black - _FARTHEST_ZERO * light)
-    return Poisson(zero, black + light - zero, photons.offset)
+    return Poisson(
+        zero, black + light - zero, photons.offset, 1.0, photons.gain, max(photons.zero - zero, 0.0)
+    )
 
 
 def _without_hot_pixels(

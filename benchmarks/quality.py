@@ -6,7 +6,7 @@ DATA holds set12/01.png to 12.png, and Levin's kernels as psf/levin_1.csv to lev
 """
 
 import argparse
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -22,11 +22,39 @@ from skimage import restoration as sk
 from benchmarks.common import noisy, psnr, show
 from minsurf_cli import restore
 from minsurf_cli.arrays import Array
-from minsurf_cli.files.psf import load_kernel
-from minsurf_cli.model.psf import gaussian
+from minsurf_cli.model.psf import gaussian, normalise
 
 # From the degraded image and one setting to the result; and its first guess, or 0 if it has none.
 Method = tuple[Callable[[Array, float], Array], float]
+
+_SCATTERED = np.random.default_rng(1).random((256, 256)) < 0.5
+_SCRATCHES = (np.add.outer(np.arange(256), 2 * np.arange(256)) % 90) < 10
+HOLES = {  # each mask, with its noise
+    "Half the pixels missing": (_SCATTERED, 0),
+    "The same, noise 15": (_SCATTERED, 15),
+    "Scratches": (_SCRATCHES, 0),
+    "Scratches, noise 15": (_SCRATCHES, 15),
+}
+
+
+def grey_images(folder: Path, numbers: Iterable[int] = (1, 2, 3, 5)) -> list[Array]:
+    return [iio.imread(folder / f"set12/{n:02}.png").astype(np.float32) for n in numbers]
+
+
+def kernels(folder: Path) -> dict[str, Array]:
+    paths = sorted(folder.glob("psf/levin_*.csv"))
+    shakes = {path.stem: normalise(np.loadtxt(path, delimiter=","), path.name) for path in paths}
+    return shakes | {"G(25,1.6)": gaussian(25, 1.6)}
+
+
+def blurred(scene: Array, kernel: Array) -> Array:
+    """The middle of the scene, as a camera would frame it, with noise of 1%."""
+    return noisy(signal.fftconvolve(scene, kernel, "valid"), 2.55)
+
+
+def middle(scene: Array, frame: Array) -> Array:
+    top, left = (len(scene) - len(frame)) // 2, (scene.shape[1] - frame.shape[1]) // 2
+    return scene[top : top + len(frame), left : left + frame.shape[1]]
 
 
 @dataclass(frozen=True)
@@ -37,8 +65,7 @@ class Case:
     def results(self, scene: Array) -> dict[str, tuple[Array, float]]:
         """Each image with its PSNR. A blurred frame is the middle of the scene."""
         f = self.degrade(scene)
-        top, left = (len(scene) - len(f)) // 2, (scene.shape[1] - f.shape[1]) // 2
-        clean = scene[top : top + len(f), left : left + f.shape[1]]
+        clean = middle(scene, f)
         images = {"input": f} | {name: at_best(*m, f, clean) for name, m in self.methods.items()}
         return {name: (image, psnr(clean, image)) for name, image in images.items()}
 
@@ -84,7 +111,7 @@ def deblurring(kernel: Array) -> Case:
         "minsurf, periodic": minsurf(0.5, blur=kernel, boundary="periodic"),
         "minsurf": minsurf(3, blur=kernel),
     }
-    return Case(lambda clean: noisy(signal.fftconvolve(clean, kernel, "valid"), 2.55), methods)
+    return Case(lambda clean: blurred(clean, kernel), methods)
 
 
 def denoising(sigma: float, colour: bool = False) -> Case:
@@ -135,27 +162,13 @@ def main() -> None:
     parser.add_argument("data", type=Path)
     parser.add_argument("--picture", type=Path, help="write a side-by-side picture instead")
     arguments = parser.parse_args()
-    kernels = {
-        f"levin_{n}": load_kernel(arguments.data / f"psf/levin_{n}.csv") for n in range(1, 5)
-    }
-    blurs = {
-        name: deblurring(k) for name, k in (kernels | {"G(25,1.6)": gaussian(25, 1.6)}).items()
-    }
-    scattered = np.random.default_rng(1).random((256, 256)) < 0.5
-    scratches = (np.add.outer(np.arange(256), 2 * np.arange(256)) % 90) < 10
-    masks = {
-        "Half the pixels missing": inpainting(scattered, 0),
-        "The same, noise 15": inpainting(scattered, 15),
-        "Scratches": inpainting(scratches, 0),
-        "Scratches, noise 15": inpainting(scratches, 15),
-    }
+    blurs = {name: deblurring(kernel) for name, kernel in kernels(arguments.data).items()}
+    masks = {name: inpainting(*case) for name, case in HOLES.items()}
     if arguments.picture:
         lost = masks["Half the pixels missing"]
         picture(arguments.picture, [(blurs["levin_1"], "wiener"), (lost, "inpaint_biharmonic")])
         return
-    grey = [
-        iio.imread(arguments.data / f"set12/{n:02}.png").astype(np.float32) for n in (1, 2, 3, 5)
-    ]
+    grey = grey_images(arguments.data)
     colour = [image().astype(np.float32) for image in (data.astronaut, data.chelsea, data.coffee)]
     table("Deblurring, noise 2.55", blurs, grey)
     table("Grey denoising", {f"Noise {sigma}": denoising(sigma) for sigma in (15, 25)}, grey)

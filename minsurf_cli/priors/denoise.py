@@ -51,7 +51,7 @@ _GRAINY, _WHITE = 0.4, 0.8  # by the share of a patch's frequencies that the noi
 # So grain is filtered as if its variance were so many times more, with a white part added.
 _MARGIN_IN_GUIDES, _MARGIN_ELSEWHERE, _WHITE_PART = 2.2, 4.0, 0.25
 _RIDGE = 0.8  # of the noise's variance; the pilot has lost some of the signal's
-_MOST_KEPT, _MOST_SHRUNK = 64, 32  # of a regression's group: patches estimated, and Wiener's share
+_MOST_ESTIMATED = 64  # patches of a group; the rest only serve the regression
 # By the share of the noise's variance that outlasts halving, how far the halved image is believed.
 _OUTLASTING, _TRUST = (0.22, 0.5), (0.25, 0.9)
 _WORTH_HALVING_AGAIN = 0.3
@@ -177,10 +177,10 @@ class Denoiser:
 
 
 def _shrink(frame: Frame, spectrum: Array, basis: Basis, groups: Groups) -> None:
-    corners = np.ascontiguousarray(groups.corners[:, :_MOST_SHRUNK])
+    corners = np.ascontiguousarray(groups.corners[:, :_MOST_ESTIMATED])
     frame.loops.shrink(groups._replace(corners=corners), spectrum, basis)
 
 
 def _regress(frame: Frame, ridge: float, groups: Groups) -> None:
-    kept = min(groups.corners.shape[1], _MOST_KEPT)
+    kept = min(groups.corners.shape[1], _MOST_ESTIMATED)
     frame.loops.ridge(groups._replace(levels=groups.levels * ridge), kept)

@@ -17,8 +17,9 @@ from minsurf_cli.priors.sample import Scene
 from minsurf_cli.priors.trials import Bench, Solve
 
 _MOST_SCALES, _LEAST_SIDE = 3, 16  # of the pyramid, and of its smallest image
-_GUIDING_SLOPE, _MOST_GUIDES = 0.3, 3  # an axis guides if it has this share of the first's slope
+_GUIDING_SLOPE, _MOST_GUIDES = 0.5, 3  # an axis guides if it has this share of the first's slope
 _DOUBT_OF_GRAIN = 0.25
+_EVEN = 0.2  # A variance that strays less with brightness is taken to be the same everywhere.
 _MOST_BLENDS = 4  # More separate channels than this share one blend.
 
 
@@ -90,7 +91,9 @@ def _fitted(
         VOLUME if len(shape) == 3 and shape[0] > 1 else PLANE,
     )
     scales = int(np.clip(1 + np.log2(min(shape[-2:]) / _LEAST_SIDE), 1, _MOST_SCALES))
-    return PatchPrior(model, noise, axes, offsets, slopes, denoiser, scales)
+    curves = np.hstack([part.curve.variance for part in noise.components])
+    is_even = bool(np.abs(curves - 1).max() < _EVEN)
+    return PatchPrior(model, noise, is_even, axes, offsets, slopes, denoiser, scales)
 
 
 def _covariance(noise: NoiseModel, axis: Array) -> Array:

@@ -26,6 +26,7 @@ class PatchPrior:
 
     model: Model
     noise: NoiseModel
+    is_even: bool  # whether the noise is the same at any brightness
     axes: Array  # (channels, channels): orthonormal rows, from the most detail to the least
     offsets: Array  # (channels,)
     slopes: Array  # (channels,): the RMS gradient of the surface along each axis
@@ -105,9 +106,9 @@ class PatchPrior:
 
     def _levels(self, surface: Array) -> Array | None:
         """(channels, depth, height, width): each pixel's factor on the noise's variance."""
-        levels = np.array([self.noise.relative_variance(surface, axis) for axis in self.axes])
-        if (levels == levels.flat[0]).all() and abs(levels.flat[0] - 1) < 1e-3:
+        if self.is_even:
             return None
+        levels = np.array([self.noise.relative_variance(surface, axis) for axis in self.axes])
         return levels.clip(*_LEVELS, out=levels).reshape(len(levels), -1, *surface.shape[-2:])
 
     def _floor(self, z: Array) -> Array:

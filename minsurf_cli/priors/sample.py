@@ -12,7 +12,7 @@ from minsurf_cli.model.observation import Observation
 from minsurf_cli.spans import split
 
 _SIDE, _SIDE_WITH_BLUR, _DEPTH = 64, 112, 12
-_SHARE, _PIXELS = 1 / 10, (24_000, 100_000)  # of the images' pixels; but no fewer, and no more
+_SHARE, _PIXELS = 1 / 16, (16_000, 100_000)  # of the images' pixels; but no fewer, and no more
 _SAMPLES, _MOST_WINDOWS = 400_000, 64
 _LOOKED_AT = 6  # windows, for each that is taken
 

@@ -46,7 +46,8 @@ def best_attempt(
     looks_sharp = first.psf is None and sharpness > PLAINLY_BLURRED and not first.is_messy
     if first.is_firm or looks_sharp or sharpness > _TOO_SHARP_TO_RETRY:
         return first
-    retries = [(region.in_linear_light, sides[0])]
+    # A tone curve would give a billowy scene the look of edges.
+    retries = [] if region.is_billowy else [(region.in_linear_light, sides[0])]
     if first.is_messy or first.is_print:
         retries.insert(0, (region.as_ink, min(sides[0], _INK_SIDE)))
     for view, side in retries:
@@ -69,5 +70,5 @@ def _attempt(region: Region, sides: list[int], sharpness: float, resources: Reso
             break
     found, kernel, side = max(tried, key=lambda each: each[0])
     is_print = region.is_ink or region.is_fine_pattern
-    psf = judge(kernel, evidence, sharpness, has_edges=is_print or not region.is_billowy)
+    psf = judge(kernel, evidence, sharpness, has_edges=not region.is_billowy)
     return Attempt(kernel, side, found, psf, is_print)

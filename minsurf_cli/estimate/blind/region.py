@@ -12,6 +12,7 @@ _ANTIALIAS = 0.35  # the Gaussian width that a reduced image is given, in its ow
 _PAPER = 45  # pixels; any window of this side shows some of the backdrop
 _FEW_SHAPES = 0.22  # their variance, over that of the detail
 _LEAST_KURTOSIS = 2.4  # of the gradient's length; a Gaussian random field has 2
+_LEAST_SKEWNESS = 0.25
 _GAMMA, _TOE = 2.2, 0.1
 
 
@@ -39,9 +40,10 @@ class Region:
 
     @property
     def is_billowy(self) -> bool:
-        """Whether, like a cloud, it slopes everywhere and has no edges that stand out."""
+        """Whether, like a cloud, it has no edges that stand out, and no marks on a backdrop."""
         squares = np.square(_cell_gradient(self.grey)).sum(axis=0)
-        return bool(np.square(squares).mean() < _LEAST_KURTOSIS * squares.mean() ** 2)
+        has_edges = np.square(squares).mean() > _LEAST_KURTOSIS * squares.mean() ** 2
+        return not has_edges and abs(_skewness(self.grey)) < _LEAST_SKEWNESS
 
     def in_linear_light(self) -> "Region":
         """With a camera's usual tone curve undone. The blur happened before that curve."""
@@ -51,8 +53,7 @@ class Region:
     def as_ink(self) -> "Region":
         """As marks on a plain backdrop: print on paper, or bright specks on a dark field."""
         smooth = ndimage.uniform_filter(self.grey, 3)
-        detail = smooth - ndimage.uniform_filter(smooth, _PAPER)
-        sign = 1 if (detail * detail * detail).mean() > 0 else -1
+        sign = 1 if _skewness(smooth) > 0 else -1
         backdrop = ndimage.uniform_filter(ndimage.grey_opening(sign * smooth, _PAPER), _PAPER)
         ink = sign * self.grey - backdrop - self.noise
         unit = max(float(np.percentile(ink[::2, ::2], 99.5)), 0.05)
@@ -95,6 +96,13 @@ def window_shape(size: tuple[int, ...], side: int) -> tuple[int, int]:
     """Square if the image allows, and longer along a strip."""
     height, width = size
     return min(height, max(side, side**2 // width)), min(width, max(side, side**2 // height))
+
+
+def _skewness(grey: Array) -> float:
+    """Of the detail: positive for bright marks on a dark backdrop, negative for print."""
+    detail = grey - ndimage.uniform_filter(grey, _PAPER)
+    squares = np.square(detail)
+    return float((squares * detail).mean() / (squares.mean() ** 1.5 + 1e-12))
 
 
 def _cell_gradient(grey: Array) -> Array:

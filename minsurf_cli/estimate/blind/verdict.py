@@ -17,7 +17,7 @@ _LEAST_WIDTH, _WIDTH_PER_SHARPNESS = 0.75, 1.2  # pixels; a good lens blurs near
 _GAUSSIAN_LIKENESS = 0.98
 _LEAST_EVIDENCE, _EVIDENCE_PER_SHARPNESS = 0.025, 0.15
 _BEYOND_GAUSSIAN = 1.4  # a factor on the Gaussian's evidence
-_CONTRADICTED = -0.015  # evidence
+_UNCONTRADICTED = 0.048  # how much less evidence a Gaussian needs
 # How much more evidence it takes to be chosen over a simpler shape.
 _COST_OF_DISC, _COST_OF_FREE_ROUND, _COST_OF_FREE = 0.003, 0.025, 0.005
 
@@ -59,7 +59,9 @@ def judge(kernel: Array, evidence: Evidence, sharpness: float, has_edges: bool) 
         # and a wide skirt, and is not like a Gaussian.
         if has_edges and ellipse.likeness > _GAUSSIAN_LIKENESS and ellipse.width >= least_width:
             # A Gaussian cuts no bands into the spectrum, so it need only not be contradicted.
-            candidates.append(_Candidate(gaussian, smooth, _CONTRADICTED, is_defocus=True))
+            candidates.append(
+                _Candidate(gaussian, smooth, needed - _UNCONTRADICTED, is_defocus=True)
+            )
             needed_by_disc = 0
     elif not is_cloud(kernel):
         candidates.append(_Candidate(kernel, found, needed, _COST_OF_FREE))

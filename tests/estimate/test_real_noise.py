@@ -184,3 +184,10 @@ def test_a_probe_has_the_models_covariance(camera_shot):
     drawn = np.einsum("c,chw->hw", direction, model.probe(values))
     assert rms(drawn) ** 2 == pytest.approx(expected, rel=0.1)
     assert NoiseModel.white(3, 3).density(direction, (4, 5)) == pytest.approx(9)
+
+
+@pytest.mark.parametrize("width", [0.8, 1.3])
+def test_noise_as_smooth_as_the_blur_is_not_taken_for_the_scene(scene, noise, width):
+    kernel, clean = gaussian(13, 1.6), scene[:192, 32:224]
+    f = ndimage.convolve(clean, kernel) + noise(clean.shape, 6, width)
+    assert gain(f, clean, blur=kernel, max_iter=200) > 0.5

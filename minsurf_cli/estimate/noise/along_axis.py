@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from minsurf_cli.arrays import Array
-from minsurf_cli.estimate.noise.blocks import RADIUS, TINY, Blocks, cut, in_blocks
+from minsurf_cli.estimate.noise.blocks import RADIUS, TINY, Blocks, cut_blocks, in_blocks
 from minsurf_cli.estimate.noise.brightness import EVEN, Curve, fit_curve
 from minsurf_cli.estimate.noise.constant_regions import constant_pixels
 from minsurf_cli.estimate.noise.correlated import (
@@ -17,12 +17,12 @@ from minsurf_cli.estimate.noise.correlated import (
     fit_correlated,
     may_be_correlated,
 )
-from minsurf_cli.estimate.noise.flat_blocks import Floor, find_floor
+from minsurf_cli.estimate.noise.flat_blocks import FlatSpectrum, flat_spectrum
 from minsurf_cli.estimate.noise.model import Component, mixed
 from minsurf_cli.estimate.noise.photons import photon_line, sparse_gain
 from minsurf_cli.estimate.noise.spectrum import FREQUENCIES, WHITE, Spectrum
 from minsurf_cli.estimate.noise.white import fine_textures, white_variance
-from minsurf_cli.estimate.sample import Patches
+from minsurf_cli.estimate.patches import Patches
 
 _ROUNDS = 2
 _NEARLY_EVEN = 0.05  # Such a curve changes no ranking, so another round would repeat the last.
@@ -71,6 +71,7 @@ class AxisNoise:
 def measure_axis(
     patches: Patches, axis: Array, kernel: Array | None, white_only: bool = False
 ) -> AxisNoise:
+    """The noise along the unit vector `axis`. With `white_only`, no correlation is looked for."""
     values = mixed(axis, patches.values)
     brightness = values if len(axis) == 1 else mixed(axis**2, patches.values)
     if gain := sparse_gain(values, patches.known):
@@ -79,16 +80,19 @@ def measure_axis(
         mean = float(curve(brightness[patches.known]).mean())
         return AxisNoise(axis, patches.known, gain, None, curve, mean)
     constant = constant_pixels(values)
-    noisy, blocks = patches.known & ~constant, cut(values, brightness, patches.known, constant)
+    noisy, blocks = (
+        patches.known & ~constant,
+        cut_blocks(values, brightness, patches.known, constant),
+    )
     if not blocks:
         return AxisNoise(axis, np.zeros_like(noisy))
     textures = fine_textures(kernel)
     white_only = white_only or blocks.packed or len(blocks) < _FEWEST_BLOCKS
     scales = cache(lambda: [blocks, *_reductions(values, brightness, noisy)])
 
-    def explained(floor: Floor, curve: Curve, mean: float) -> AxisNoise:
-        white, correlated = white_variance(floor, textures), None
-        if not white_only and may_be_correlated(floor, white):
+    def explained(flat: FlatSpectrum, curve: Curve, mean: float) -> AxisNoise:
+        white, correlated = white_variance(flat, textures), None
+        if not white_only and may_be_correlated(flat, white):
             evened = [_evened(each, curve) for each in scales()]
             correlated = fit_correlated(evened, kernel, patches.grey_level / mean**0.5)
         return AxisNoise(
@@ -96,14 +100,14 @@ def measure_axis(
         )
 
     # In turns: the spectrum says where to read the curve, and the curve which blocks are flat.
-    floor = find_floor(blocks, np.ones_like(RADIUS))
-    found = first = explained(floor, EVEN, 1.0)
+    flat = flat_spectrum(blocks, np.ones_like(RADIUS))
+    found = first = explained(flat, EVEN, 1.0)
     for _ in range(_ROUNDS):
-        curve, trusted = fit_curve(blocks, found.curve, floor, _in_blocks(found))
+        curve, trusted = fit_curve(blocks, found.curve, flat, _in_blocks(found))
         gains = curve(blocks.brightness)
         chosen = trusted[gains[trusted] >= _LEAST_GAIN * gains[trusted].mean()]
-        floor = find_floor(blocks.subset(chosen, gains), floor.weights())
-        found = explained(floor, curve, float(gains.mean()))
+        flat = flat_spectrum(blocks.subset(chosen, gains), flat.weights())
+        found = explained(flat, curve, float(gains.mean()))
         if gains.std() < _NEARLY_EVEN * gains.mean():
             break
     if found.correlated and found.belief < first.belief:  # A bent curve can only hide flat blocks.
@@ -119,7 +123,7 @@ def measure_colour(
 ) -> AxisNoise:
     """Processing that has smoothed the noise of the luminance has smoothed that of colour more."""
     values, noisy = mixed(axis, patches.values), luminance.noisy
-    blocks = cut(values, values, patches.known, patches.known & ~noisy)
+    blocks = cut_blocks(values, values, patches.known, patches.known & ~noisy)
     scales = [blocks, *_reductions(values, values, noisy)] if blocks else []
     guides = luminance.scales[: len(scales)]
     if not scales or any(len(a) != len(b) for a, b in zip(scales, guides, strict=False)):
@@ -140,7 +144,7 @@ def _reductions(values: Array, brightness: Array, noisy: Array) -> Iterator[Bloc
     for _ in range(1, SCALES):
         values, brightness = _halved(values) / 2, _halved(brightness) / 4
         noisy = _halved(noisy.astype(np.uint8)) == 4
-        blocks = cut(values, brightness, noisy, np.zeros_like(noisy))
+        blocks = cut_blocks(values, brightness, noisy, np.zeros_like(noisy))
         if not blocks or blocks.packed or len(blocks) < _FEWEST_BLOCKS:
             return
         yield blocks

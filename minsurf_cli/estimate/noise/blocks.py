@@ -86,7 +86,7 @@ class Blocks:
         return bool(self.tailedness[chosen].mean() < INK)
 
 
-def cut(values: Array, brightness: Array, known: Array, constant: Array) -> Blocks | None:
+def cut_blocks(values: Array, brightness: Array, known: Array, constant: Array) -> Blocks | None:
     """Blocks of known pixels away from `constant` ones. None for a drawing: it has next to none."""
     clear = known & ~near(constant, SIDE)
     pixels = np.count_nonzero(clear)

@@ -7,7 +7,7 @@ import numpy as np
 
 from minsurf_cli.arrays import Array
 from minsurf_cli.estimate.noise.blocks import COARSE, INK, RADIUS, Blocks
-from minsurf_cli.estimate.noise.flat_blocks import Floor, whitening
+from minsurf_cli.estimate.noise.flat_blocks import FlatSpectrum, whitening
 
 _MOST_BINS = 10
 _BLOCKS_PER_BIN = 64
@@ -49,7 +49,9 @@ class Curve:
 EVEN = Curve(np.zeros(1), np.ones(1))
 
 
-def fit_curve(blocks: Blocks, so_far: Curve, floor: Floor, noise: Array) -> tuple[Curve, Array]:
+def fit_curve(
+    blocks: Blocks, so_far: Curve, flat: FlatSpectrum, noise: Array
+) -> tuple[Curve, Array]:
     """The curve for noise whose block spectrum is like `noise`, and the blocks that it rests on.
 
     It is a line, as photon noise gives, bent wherever flat blocks show clipping or a gamma curve.
@@ -59,10 +61,10 @@ def fit_curve(blocks: Blocks, so_far: Curve, floor: Floor, noise: Array) -> tupl
         return EVEN, np.arange(len(blocks))
     # Noise is read where it stands highest above a texture's 1/ω³.
     clearance = noise * RADIUS**3
-    meter = np.square(clearance / (clearance + clearance.mean())) * whitening(noise, floor.power)
+    meter = np.square(clearance / (clearance + clearance.mean())) * whitening(noise, flat.power)
     members = np.concatenate(bins)
     binned, sizes = blocks.subset(members, so_far(blocks.brightness)), [len(each) for each in bins]
-    brightness, variance, doubt = _read(binned, np.array(sizes), floor.weights(), meter, noise)
+    brightness, variance, doubt = _read(binned, np.array(sizes), flat.weights(), meter, noise)
     variance *= so_far(brightness)
     trusted = _trusted(variance, doubt)
     if not trusted.any():

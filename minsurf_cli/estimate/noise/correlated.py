@@ -25,7 +25,7 @@ from minsurf_cli.estimate.noise.blocks import (
     by_ring,
     in_blocks,
 )
-from minsurf_cli.estimate.noise.flat_blocks import Floor, whitening
+from minsurf_cli.estimate.noise.flat_blocks import FlatSpectrum, whitening
 from minsurf_cli.estimate.noise.spectrum import FREQUENCIES, WHITE, Shape, Spectrum
 from minsurf_cli.estimate.noise.white import fit_mix, power_law
 
@@ -70,9 +70,9 @@ class Correlated:
     belief: float
 
 
-def may_be_correlated(floor: Floor, white: float) -> bool:
+def may_be_correlated(flat: FlatSpectrum, white: float) -> bool:
     """Whether the flattest blocks hold far more at low frequencies than their white noise."""
-    return not floor.is_ink and bool(floor.power[COARSE].mean() > _LEAST_EXCESS * white)
+    return not flat.is_ink and bool(flat.power[COARSE].mean() > _LEAST_EXCESS * white)
 
 
 def fit_correlated(scales: Sequence[Blocks], kernel: Array | None, grey_level: float) -> Correlated:

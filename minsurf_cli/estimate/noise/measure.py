@@ -11,7 +11,8 @@ from minsurf_cli.estimate.noise import stop_band
 from minsurf_cli.estimate.noise.along_axis import AxisNoise, measure_axis, measure_colour
 from minsurf_cli.estimate.noise.model import NoiseModel, mixed
 from minsurf_cli.estimate.noise.repeats import without_repeats
-from minsurf_cli.estimate.sample import Patches, plane_kernel, sample, wide_sample
+from minsurf_cli.estimate.patches import Patches
+from minsurf_cli.estimate.sample import plane_kernel, sample, wide_sample
 from minsurf_cli.model.model import Model
 from minsurf_cli.model.observation import Observation
 from minsurf_cli.resources import Resources
@@ -22,6 +23,9 @@ _BLANK_LEVEL = 12**-0.5  # the rounding of an 8-bit file, for want of anything t
 _EXCESS, _EXCESS_AT_LOW_EDGE = 1.7, 2.2
 # Error that flat blocks do not show, and that is this much of the contrast, is the scene itself.
 _UNSEEN, _CONTRADICTION = 3.0, 0.08
+# Correlated noise in the flat blocks counts where it is this many times the stop band's error,
+# and where its share of that band's power lies in this range.
+_CLEARLY_MORE, _FILLS = 1.15, (0.35, 1.45)
 _PROCESSED = 0.5  # the belief in correlated luminance noise from which colour is taken to follow
 
 
@@ -40,7 +44,7 @@ class Measurement:
 
     noise: NoiseModel
     patches: Patches | None = None  # None for a blank image
-    blurred: BlurredScene | None = None  # under a blur that has a stop band
+    blurred: BlurredScene | None = None  # where the blur's stop band gave the noise
     contradicts_blur: bool = False
 
 
@@ -67,6 +71,7 @@ def with_sigma(noise: NoiseModel, sigma: float | None) -> NoiseModel:
 
 
 def measure(observations: Sequence[Observation], model: Model, resources: Resources) -> Measurement:
+    """Reads the noise from flat blocks and, under a blur, from the blur's stop band."""
     channels, patches = observations[0].channels, sample(observations, model, resources)
     if patches is None:
         return Measurement(NoiseModel.white(_BLANK_LEVEL, channels, measurable=False))
@@ -82,11 +87,13 @@ def measure(observations: Sequence[Observation], model: Model, resources: Resour
 
     wide = None if kernel is None else wide_sample(observations, model, resources)
     if kernel is not None and wide and (bands := stop_band.bands_of(kernel, wide.known.shape[1:])):
-        noise, blurred = _with_stop_band(in_flat_blocks(white_only=True), wide, bands)
+        white = in_flat_blocks(white_only=True)
+        noise, blurred = _with_stop_band(white, wide, bands)
+        seen = white if noise is white else in_flat_blocks(white_only=False)
         contrast = wide.unit * float(wide.values.std(axis=(2, 3)).mean())
-        contradicts = noise.level > _CONTRADICTION * contrast and (
-            noise.level > _UNSEEN * max(in_flat_blocks(white_only=False).level, least)
-        )
+        contradicts = noise.level > max(_UNSEEN * max(seen.level, least), _CONTRADICTION * contrast)
+        if seen.level > _CLEARLY_MORE * noise.level and _fills_stop_band(seen, blurred):
+            noise, blurred = seen, None
     else:
         noise, blurred, contradicts = in_flat_blocks(white_only=False), None, False
     if noise.level <= least:
@@ -134,13 +141,22 @@ def _with_stop_band(
     blurred = BlurredScene(bands, gain * powers, gain * np.array([scene for scene, _ in fits]))
     found = sum(bands.density(error) for error in errors)
     expected = sum(bands.density(part.spectrum) for part in white.components)
-    everywhere = bands.counts * bands.stopped
-    weighings = (everywhere, _EXCESS), (everywhere / bands.radius**4, _EXCESS_AT_LOW_EDGE)
+    weighings = (bands.counts * bands.stopped, _EXCESS), (bands.low_edge, _EXCESS_AT_LOW_EDGE)
     if all(weights @ found <= limit * (weights @ expected) for weights, limit in weighings):
         return white, blurred
     parts = (replace(p, spectrum=error) for p, error in zip(white.components, errors, strict=True))
     level = float(np.sqrt(np.mean([error.variance for error in errors])))
     return NoiseModel(level, tuple(parts)), blurred
+
+
+def _fills_stop_band(seen: NoiseModel, blurred: BlurredScene) -> bool:
+    """Whether the noise of the flat blocks is about what the stop band holds, as texture is not.
+
+    Noise that is as smooth as the blur passes for the scene in a periodogram, but not in a block.
+    """
+    weights = blurred.bands.low_edge
+    expected = sum(weights @ blurred.bands.density(part.spectrum) for part in seen.components)
+    return bool(_FILLS[0] < expected / (blurred.power @ weights).sum() < _FILLS[1])
 
 
 def _principal_colours(values: Array) -> Array:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from minsurf_cli.arrays import Array
-from minsurf_cli.estimate.sample import Patches
+from minsurf_cli.estimate.patches import Patches
 
 _ZOOMS = (1.15, 8.5)  # Beyond that, the steps are those of a drawing.
 

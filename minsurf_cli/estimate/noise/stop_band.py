@@ -61,6 +61,11 @@ class Bands:
         """The bins where the blur passes next to nothing."""
         return self.passed < _STOPPED
 
+    @property
+    def low_edge(self) -> Array:
+        """Weights that favour the lowest of those bins, next to which λ acts."""
+        return self.counts * self.stopped / self.radius**4
+
 
 def bands_of(kernel: Array, shape: tuple[int, ...]) -> Bands | None:
     """None if the blur has no stop band to speak of, or none that so small a window resolves."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from minsurf_cli.arrays import Array
 from minsurf_cli.estimate.noise.blocks import RADIUS, by_ring, in_blocks
-from minsurf_cli.estimate.noise.flat_blocks import Floor
+from minsurf_cli.estimate.noise.flat_blocks import FlatSpectrum
 from minsurf_cli.model.convolution import transfer_function
 
 _GRID = 32
@@ -34,11 +34,11 @@ def fine_textures(kernel: Array | None) -> Array:
     return np.array([in_blocks(power_law(exponent, _GRID, kernel)) for exponent in _EXPONENTS])
 
 
-def white_variance(floor: Floor, textures: Array) -> float:
+def white_variance(flat: FlatSpectrum, textures: Array) -> float:
     """From the high frequencies alone."""
     band = RADIUS > 3.5
     bases = np.vstack([np.ones_like(RADIUS), textures])[None][..., band]
-    amounts, _ = fit_mix(bases, floor.power[band], by_ring(floor.power)[band], floor.chance)
+    amounts, _ = fit_mix(bases, flat.power[band], by_ring(flat.power)[band], flat.chance)
     return float(amounts[0, 0])
 
 

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from minsurf_cli.arrays import Array
-from minsurf_cli.estimate.sample import Patches
+from minsurf_cli.estimate.patches import Patches
 from minsurf_cli.model import colour
 from minsurf_cli.model.convolution import Convolution, fast_size
 from minsurf_cli.model.model import Model

@@ -42,6 +42,7 @@ def best_weights(
     may_change_alpha: bool,
     psf_is_estimate: bool,
 ) -> Weights:
+    """λ and α for the noise that was `found`. The α of `model` is the first that is tried."""
     assert found.patches is not None
     kernel, step = model.psf, found.patches.channel_step
     parts = (replace(part, axis=part.axis[::step]) for part in found.noise.components[::step])
@@ -75,9 +76,9 @@ def best_weights(
 
 
 def _near_linear(risk: Risk, linear: float, alpha: float) -> Weights:
-    """For compression and the PSF's error, which follow the scene as Stein's lemma forbids.
+    """For compression and the PSF's error, starting from the λ of the linear model.
 
-    The risk then has no minimum to rely on, but it does tell which way to lean.
+    Such errors depend on the scene, which biases Stein's estimate. So the risk only adjusts λ.
     """
     found = minimise(risk, linear, 2, reach=2).lam
     return Weights(linear * (found / linear) ** _TRUST_IN_RISK, alpha)

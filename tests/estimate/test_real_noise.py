@@ -189,5 +189,5 @@ def test_a_probe_has_the_models_covariance(camera_shot):
 @pytest.mark.parametrize("width", [0.8, 1.3])
 def test_noise_as_smooth_as_the_blur_is_not_taken_for_the_scene(scene, noise, width):
     kernel, clean = gaussian(13, 1.6), scene[:192, 32:224]
-    f = ndimage.convolve(clean, kernel) + noise(clean.shape, 6, width)
+    f = np.round(ndimage.convolve(clean, kernel) + noise(clean.shape, 6, width))
     assert gain(f, clean, blur=kernel, max_iter=200) > 0.5

@@ -49,6 +49,10 @@ class AxisNoise:
         return self.correlated.belief if self.correlated else 0.0
 
     @property
+    def is_even(self) -> bool:
+        return self.correlated is not None and self.correlated.is_even
+
+    @property
     def spectrum(self) -> Spectrum:
         """The two explanations, mixed by the belief in the correlated one."""
         belief = self.belief

@@ -43,6 +43,7 @@ _ONE_WAY_PENALTY = 1.5  # Texture has a direction far more often than noise has.
 _FLAT = 0.12  # the share of the blocks that is measured
 _FLAT_GUIDE, _PLAIN = 0.35, 0.8  # for colour: the share chosen, and of those the share kept
 _PEDESTAL = 0.1  # of the mean power: a relative fit would dwell on a tail that holds no noise
+_EVEN = 1.15  # the rise in power from the flattest blocks to the next
 _CHANCE_MISFIT = 0.02
 _LEAST_EXCESS = 2.5  # of the low frequencies over the white noise
 # Noise reduction and compression hide noise where the image is flat, and leave it round edges. So
@@ -68,6 +69,7 @@ class Correlated:
 
     spectrum: Spectrum
     belief: float
+    is_even: bool = False  # from one flat block to the next, as Gaussian noise is and no texture
 
 
 def may_be_correlated(flat: FlatSpectrum, white: float) -> bool:
@@ -86,7 +88,8 @@ def fit_correlated(scales: Sequence[Blocks], kernel: Array | None, grey_level: f
     hidden = min(_HIDDEN * fit.variance, _MOST_HIDDEN * grey_level**2)
     hidden *= _ramp(rise, 1.1, 1.3) * _ramp(levels, 9, 6)  # Stronger noise has not been reduced.
     spectrum = Spectrum(((fit.white, WHITE), (fit.variance + hidden, fit.shape)))
-    return Correlated(spectrum, _belief(fit, rise, levels, len(scales[0]) // scales[0].overlap))
+    belief = _belief(fit, rise, levels, len(scales[0]) // scales[0].overlap)
+    return Correlated(spectrum, belief, is_even=rise < _EVEN)
 
 
 def fit_colour(

@@ -26,6 +26,7 @@ _UNSEEN, _CONTRADICTION = 3.0, 0.08
 # Correlated noise in the flat blocks counts where it is this many times the stop band's error,
 # and where its share of that band's power lies in this range.
 _CLEARLY_MORE, _FILLS = 1.15, (0.35, 1.45)
+_LITTLE_WHITE = 0.25
 _PROCESSED = 0.5  # the belief in correlated luminance noise from which colour is taken to follow
 
 
@@ -44,7 +45,7 @@ class Measurement:
 
     noise: NoiseModel
     patches: Patches | None = None  # None for a blank image
-    blurred: BlurredScene | None = None  # where the blur's stop band gave the noise
+    blurred: BlurredScene | None = None  # where the noise was read from a blur's stop band
     contradicts_blur: bool = False
 
 
@@ -80,22 +81,24 @@ def measure(observations: Sequence[Observation], model: Model, resources: Resour
     if zoom != (1, 1):  # The blur that the original pixels have is not known.
         kernel = None
 
-    def in_flat_blocks(white_only: bool) -> NoiseModel:
-        separate = model.color == "separate"
-        found = _along_axes(original, kernel, separate, white_only, resources)
-        return _combined(found, original, zoom)
-
+    along_axes = partial(_along_axes, original, kernel, model.color == "separate", resources)
+    found = along_axes(white_only=False)
+    noise = seen = _combined(found, original, zoom)
+    blurred: BlurredScene | None = None
+    contradicts = False
     wide = None if kernel is None else wide_sample(observations, model, resources)
     if kernel is not None and wide and (bands := stop_band.bands_of(kernel, wide.known.shape[1:])):
-        white = in_flat_blocks(white_only=True)
+        white = seen if seen.is_white else _combined(along_axes(white_only=True), original, zoom)
         noise, blurred = _with_stop_band(white, wide, bands)
-        seen = white if noise is white else in_flat_blocks(white_only=False)
         contrast = wide.unit * float(wide.values.std(axis=(2, 3)).mean())
         contradicts = noise.level > max(_UNSEEN * max(seen.level, least), _CONTRADICTION * contrast)
-        if seen.level > _CLEARLY_MORE * noise.level and _fills_stop_band(seen, blurred):
+        # A blurred texture looks much like smooth noise. So the flat blocks must leave no doubt,
+        # or else the stop band must bear them out.
+        is_plain = white.level < _LITTLE_WHITE * seen.level and found[-1].is_even
+        is_borne_out = noise is not white and seen.level < _UNSEEN * noise.level
+        is_more = seen.level > _CLEARLY_MORE * noise.level
+        if is_more and (is_plain or is_borne_out) and _fills_stop_band(seen, blurred):
             noise, blurred = seen, None
-    else:
-        noise, blurred, contradicts = in_flat_blocks(white_only=False), None, False
     if noise.level <= least:
         noise = NoiseModel.white(least, len(patches.values), measurable=False)
     if len(noise.components) < channels:  # One that was not sampled is like the last that was.
@@ -106,7 +109,7 @@ def measure(observations: Sequence[Observation], model: Model, resources: Resour
 
 
 def _along_axes(
-    patches: Patches, kernel: Array | None, separate: bool, white_only: bool, resources: Resources
+    patches: Patches, kernel: Array | None, separate: bool, resources: Resources, white_only: bool
 ) -> list[AxisNoise]:
     """Channels that are solved apart are measured apart, since no λ feels their correlation."""
     alone = partial(measure_axis, patches, kernel=kernel, white_only=white_only)

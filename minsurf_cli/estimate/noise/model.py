@@ -51,6 +51,11 @@ class NoiseModel:
         """(channels, channels): orthonormal rows, along which the noise is uncorrelated."""
         return np.array([part.axis for part in self.components])
 
+    @property
+    def is_white(self) -> bool:
+        """Whether it is independent from pixel to pixel. It may still follow the brightness."""
+        return all(part.spectrum.is_white for part in self.components)
+
     def at_level(self, level: float) -> "NoiseModel":
         """The same kind of noise, stronger or weaker."""
         gain = (level / self.level) ** 2

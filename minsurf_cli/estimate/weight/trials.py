@@ -47,8 +47,7 @@ def best_weights(
     kernel, step = model.psf, found.patches.channel_step
     parts = (replace(part, axis=part.axis[::step]) for part in found.noise.components[::step])
     noise = replace(found.noise, components=tuple(parts))
-    is_white = all(part.spectrum.is_white for part in noise.components)
-    blurred = None if is_white else found.blurred
+    blurred = None if noise.is_white else found.blurred
     count = affordable(found.patches, kernel, _SHARE_NEAR_LINEAR if blurred else 1)
     patches = found.patches.spread_over_detail(count)
     grey_levels = patches.grey_levels()
@@ -65,7 +64,7 @@ def best_weights(
         linear = noise.level * linear_lambda(blurred, noise, model.color)
         best = _near_linear(trial(model.alpha), _LINEAR_FACTOR * linear, model.alpha)
     else:
-        is_photons = is_white and is_uneven
+        is_photons = noise.is_white and is_uneven
         guess = _first_guess(model, variances, contrast)
         best = _least_risk(trial, guess, model, is_photons and may_change_alpha)
         if is_photons and kernel is not None:

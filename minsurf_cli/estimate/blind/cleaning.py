@@ -45,7 +45,6 @@ def _region(grey: Array, filled: Array, noise: float) -> Region | None:
     contrast = max(bright - dark, (brightest - darkest) / 4)
     if contrast <= 1e-6 * abs(bright):
         return None
-    # The limits tame a no-data value such as -3e38.
     grey = ((grey - dark) / contrast).clip(-8, 8).astype(np.float32)
     trusted = ~_near(filled, _REACH_OF_FILLING)
     return Region(grey, trusted, noise / contrast, contrast)

@@ -16,7 +16,7 @@ from minsurf_cli.resources import Resources
 _LEAST_IMAGE = 48  # pixels a side
 _USUAL_SIDES, _MOST_SIDE = (55, 101), 255  # of the kernel
 _SLACK = 6  # pixels searched beyond a given side, which show whether the blur exceeds it
-_LEAST_MASS = 0.95  # of the kernel, within a given side
+_USABLE_MASS, _WHOLE_MASS = 0.8, 0.95  # of the kernel, within a given side
 _REGION_SIDE, _REGIONS = 640, 6
 
 _NAME_IT = "give the blur, such as --blur 'gaussian(1.5)' or a PSF file"
@@ -66,15 +66,18 @@ def estimate_psf(
         return PsfEstimate(None, (_GIVEN_UP if may_be_blurred else _SHARP,))
 
     psf = centred(attempt.psf, largest or 2 * attempt.side + 1)
-    notes: tuple[str, ...] = ()
+    kept, bound = psf.sum(), min(largest or attempt.side, attempt.side)
+    if kept < _USABLE_MASS:
+        return PsfEstimate(None, (_cut_short(bound, most, ", so the image was only denoised"),))
     if not attempt.is_firm:
-        notes = (_UNCERTAIN,)
-    elif attempt.fills_its_frame or psf.sum() < _LEAST_MASS:
-        notes = (_cut_short(min(largest or attempt.side, attempt.side), most),)
-    return PsfEstimate(psf / psf.sum(), notes)
+        return PsfEstimate(psf / kept, (_UNCERTAIN,))
+    is_cut = attempt.fills_its_frame or kept < _WHOLE_MASS
+    return PsfEstimate(psf / kept, (_cut_short(bound, most),) if is_cut else ())
 
 
-def _cut_short(side: int, most: int) -> Doubt:
+def _cut_short(side: int, most: int, outcome: str = "") -> Doubt:
     wider = min(side * 3 // 2 + _SLACK, most)
     cure = f"try --blur 'auto({wider})'" if wider > side + 1 else _NAME_IT
-    return Doubt(f"the blur may be longer than the {side} pixels that were allowed: {cure}")
+    return Doubt(
+        f"the blur may be longer than the {side} pixels that were allowed{outcome}: {cure}"
+    )

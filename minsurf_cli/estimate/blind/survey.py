@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from minsurf_cli.arrays import Window
+from minsurf_cli.arrays import Array, Window
 from minsurf_cli.estimate.blind.cleaning import clean_region
 from minsurf_cli.estimate.blind.region import Region, window_shape
 from minsurf_cli.model.observation import Observation
@@ -13,6 +13,7 @@ from minsurf_cli.resources import Resources
 
 _WINDOWS = 24  # are looked at in one round
 _ROUNDS = 8  # of looking further, where all were blank
+_NO_DATA = 1e20  # grey levels; a mark such as -3e38, and no measurement
 _RIM = 2  # pixels left out on each side, where scanners and resizers leave a sharp line
 
 
@@ -26,12 +27,20 @@ def find_regions(
         if found and index % _WINDOWS == 0:
             break
         resources.check()
-        values, missing = plane.read(window)
-        region = clean_region(values.mean(axis=0, dtype=np.float64), missing)
-        if region is not None:
+        if (region := clean_region(*_read_grey(plane, window))) is not None:
             found.append((region.strength * region.contrast, region))
             found = sorted(found, key=lambda each: -each[0])[:count]
     return [region for _, region in found]
+
+
+def _read_grey(plane: Observation, window: Window) -> tuple[Array, Array | None]:
+    """The mean of the channels, and the missing pixels."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        values, missing = plane.read(window)
+        grey = values.mean(axis=0, dtype=np.float64)
+    if (no_data := ~(np.abs(grey) < _NO_DATA)).any():
+        missing = no_data if missing is None else missing | no_data
+    return grey, missing
 
 
 def _windows(planes: Sequence[Observation], side: int) -> Iterator[tuple[Observation, Window]]:

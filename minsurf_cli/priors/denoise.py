@@ -48,12 +48,12 @@ _THRESHOLD = 2.9  # standard deviations
 _SURFACE_IN_PILOT = 0.25
 _GRAINY, _WHITE = 0.4, 0.8  # by the share of a patch's frequencies that the noise fills
 # Like patches share some of their grain, and a camera's is uneven, and partly hidden by its codec.
-# So grain is filtered as if its variance were so many times more, with a white part added.
-_MARGIN_IN_GUIDES, _MARGIN_ELSEWHERE, _WHITE_PART = 2.2, 4.0, 0.25
+# So grain is filtered as if it had so many times the variance, and at least this white part.
+_MARGIN_IN_GUIDES, _MARGIN_ELSEWHERE, _WHITE_PART = 1.7, 6.0, 0.7
 _RIDGE = 0.8  # of the noise's variance; the pilot has lost some of the signal's
 _MOST_ESTIMATED = 64  # patches of a group; the rest only serve the regression
 # By the share of the noise's variance that outlasts halving, how far the halved image is believed.
-_OUTLASTING, _TRUST = (0.22, 0.5), (0.25, 0.9)
+_OUTLASTING, _TRUST = (0.22, 0.5), (0.25, 0.75)
 _WORTH_HALVING_AGAIN = 0.3
 _LEAST_VARIANCE = 1e-6
 
@@ -137,7 +137,9 @@ class Denoiser:
         is_guide = np.arange(len(self.grain)) < self.guides
         margins = np.where(is_guide, _MARGIN_IN_GUIDES, _MARGIN_ELSEWHERE) ** self.grain
         covariances = self.covariances * margins[:, None, None]
-        covariances[:, REACH, REACH] *= 1 + _WHITE_PART * self.grain
+        white = self._spectra(cosines((1, 8, 8))).min(axis=(1, 2, 3))
+        lacking = np.maximum(_WHITE_PART * self.grain * self._variances - white, 0)
+        covariances[:, REACH, REACH] += margins * lacking
         return replace(self, covariances=covariances)
 
     def white(self, variances: Array) -> "Denoiser":

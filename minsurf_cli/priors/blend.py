@@ -17,7 +17,7 @@ Shares = tuple[float, float]  # of a faint change, and of a strong one
 ALL: Shares = (1.0, 1.0)
 
 _FAINT, _STRONG = 0.01, 0.06  # the change's local power, over the noise's variance
-_SIDE = 9  # of the box that is applied twice to find that power
+_SIDE = 9  # of the box that is applied twice for a local mean
 _CELL = 16  # pixels. Sums over cells of this side are taken to be independent.
 # What the shares tend to be, and how far they stray. A small sample changes them little.
 USUAL, USUAL_WITH_BLUR = (0.25, 0.95), (0.25, 0.75)
@@ -33,9 +33,7 @@ class Trial(NamedTuple):
 
 def strength_of(change: Array, variance: Array | float) -> Array:
     """From 0 where a (channels, ...) change is faint, to 1 where it is strong."""
-    power = np.square(change).mean(axis=0) / variance
-    for axis in -2, -2, -1, -1:
-        power = _box_mean(power, axis)
+    power = local_mean(np.square(change).mean(axis=0) / variance)
     position = np.log(np.clip(power, _FAINT, _STRONG) / _FAINT)
     return position / float(np.log(_STRONG / _FAINT))
 
@@ -76,6 +74,13 @@ def best_shares(trials: list[Trial], usual: Shares) -> Shares:
     factor = 2 * (shares @ pull) / (shares @ gram @ shares + 1e-12)
     faint, strong = np.round(shares * np.clip(factor, 0, 1), 2).tolist()
     return faint, strong
+
+
+def local_mean(image: Array) -> Array:
+    """Under a tent that is 17 pixels wide, in each plane."""
+    for axis in -2, -2, -1, -1:
+        image = _box_mean(image, axis)
+    return image
 
 
 def _box_mean(image: Array, axis: int) -> Array:

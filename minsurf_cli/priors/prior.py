@@ -48,7 +48,10 @@ class PatchPrior:
             return surface
         change, strength = self.change(observed, missing, surface, frame)
         change *= faint + (strong - faint) * strength
-        return replace(self.model, color="separate").restored(surface + change)
+        image = surface + change
+        if self._is_blurred and self.model.floor is not None:
+            image = _with_light_of(surface, image, self.model.floor)
+        return replace(self.model, color="separate").restored(image)
 
     def change(
         self, observed: Array, missing: Array | None, surface: Array, frame: Frame
@@ -126,6 +129,13 @@ def seen_through(model: Model, image: Array) -> Array:
         return image
     problem = Problem(image, 1, 0, model.psf, model.periodic)
     return problem.blur(problem.start)[:, *problem.frame]
+
+
+def _with_light_of(surface: Array, image: Array, floor: float) -> Array:
+    """Ringing that a floor cuts off adds light to a star. This scales it back to the surface's."""
+    lights = np.maximum(surface - floor, 0), np.maximum(image - floor, 0)
+    wanted, held = (blend.local_mean(blend.local_mean(light)) for light in lights)
+    return floor + lights[1] * np.minimum(wanted / np.maximum(held, 1e-30), 1)
 
 
 def _mixed(matrix: Array, channels: Array) -> Array:

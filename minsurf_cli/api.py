@@ -208,7 +208,7 @@ def restore(
         sigma=spec.sigma,
         data_range=white,
         backend=spec.solver.backend,
-        psf=spec.model.psf if len(done.specs) == 1 else tuple(s.model.psf for s in done.specs),
+        psf=spec.psf if len(done.specs) == 1 else tuple(each.psf for each in done.specs),
         z_weight=spec.z_weight,
         notes=tuple(map(str, notes)),
     )

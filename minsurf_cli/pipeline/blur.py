@@ -28,10 +28,15 @@ def wants_volume(settings: RunSettings, has_z: bool) -> bool:
     )
 
 
+def to_estimate(blur: Blur) -> BlurFormula | None:
+    """`blur`, if it is `auto` or `auto(SIZE)`."""
+    return blur if isinstance(blur, BlurFormula) and blur.is_estimated else None
+
+
 def known_psf(blur: Blur, ndim: int, spacing: Spacing) -> tuple[Array | None, list[str]]:
     """The kernel for an image of `ndim` axes, with notes. None for no blur, or one to estimate."""
     assert not isinstance(blur, Path)
-    if blur is None or (isinstance(blur, BlurFormula) and blur.is_estimated):
+    if blur is None or to_estimate(blur):
         return None, []
     if _is_3d(blur) and ndim < 3:
         raise InputError(

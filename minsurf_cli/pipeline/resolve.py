@@ -7,12 +7,14 @@ import numpy as np
 
 from minsurf_cli.arrays import Spacing
 from minsurf_cli.errors import InputError
-from minsurf_cli.model.data_terms import DataTerm, Huber, Poisson, SquaredError
+from minsurf_cli.model.data_terms import DataTerm, Huber, Poisson
 from minsurf_cli.model.model import DEFAULT_ALPHA, Model
 from minsurf_cli.model.observation import Observation
-from minsurf_cli.pipeline.blur import known_psf
+from minsurf_cli.model.psf import motion, normalise
+from minsurf_cli.pipeline.blur import known_psf, to_estimate
 from minsurf_cli.pipeline.spec import Spec
 from minsurf_cli.resources import Resources
+from minsurf_cli.settings.blur import BlurFormula
 from minsurf_cli.settings.channels import pick
 from minsurf_cli.settings.schema import RunSettings
 from minsurf_cli.solvers import native
@@ -23,13 +25,32 @@ from minsurf_cli.solvers.solve import SolverOptions
 _ACCURACY = 0.25
 _MAX_ITER = {"paper": 500, "accuracy": 20_000}
 _LOW_LAMBDA = 0.02  # what strong noise gives. It stands in until λ is chosen.
-# These and a floor of 0 stand in likewise, since they take more memory than the squared error.
-_STAND_INS: dict[str | None, DataTerm] = {"poisson": Poisson(0.0, 1.0), "impulse": Huber(1.0)}
+_STAND_IN_TERMS: dict[str | None, DataTerm] = {"poisson": Poisson(0.0, 1.0), "impulse": Huber(1.0)}
+_STAND_IN_BLUR = 45  # pixels: the length of a long shake
 
 
 def outline(settings: RunSettings, channel: int, ndim: int, spacing: Spacing) -> Spec:
-    """The spec as far as it is known before any pixel is read. That is enough to plan memory."""
-    settings, alpha = settings.with_defaults(), pick(settings.alpha, channel)
+    """A spec to plan memory by, before any pixel is read. Costly values stand in for unknown ones.
+
+    It raises SettingError for a method that cannot serve the settings.
+    """
+    settings = settings.with_defaults()
+    spec = _as_given(settings, channel, ndim, spacing)
+    model = spec.model
+    if settings.noise in _STAND_IN_TERMS or settings.floor not in (None, "none"):
+        model = replace(model, term=_STAND_IN_TERMS.get(settings.noise, model.term), floor=0.0)
+        check_method(settings.method, model)
+    elif settings.method == "pdm" and _doubts_data(settings):
+        model = replace(model, floor=0.0)
+    if blind := to_estimate(pick(settings.blur, channel)):
+        streak = motion(blind.arguments[0] if blind.arguments else _STAND_IN_BLUR, 45)
+        model = replace(model, psf=np.array(streak, ndmin=ndim))
+    return replace(spec, model=model)
+
+
+def _as_given(settings: RunSettings, channel: int, ndim: int, spacing: Spacing) -> Spec:
+    """The spec as far as the settings alone decide it."""
+    alpha = pick(settings.alpha, channel)
     psf, notes = known_psf(pick(settings.blur, channel), ndim, spacing)
     z_weight = pick(settings.z_weight, channel) or _weight_from(spacing)
     stop = settings.stop or ("accuracy" if settings.method == "pdm" else "paper")
@@ -41,11 +62,6 @@ def outline(settings: RunSettings, channel: int, ndim: int, spacing: Spacing) ->
         periodic=settings.boundary == "periodic",
         axis_weights=(z_weight, 1.0, 1.0)[-ndim:],
     )
-    if settings.noise in _STAND_INS or settings.floor not in (None, "none"):
-        model = replace(model, term=_STAND_INS.get(settings.noise, model.term), floor=0.0)
-        check_method(settings.method, model)
-    elif settings.method == "pdm" and _doubts_data(settings):
-        model = replace(model, floor=0.0)
     solver = SolverOptions(
         method=settings.method,
         backend=backend if settings.method == "pdm" else "numpy",
@@ -66,14 +82,14 @@ def resolve(
     The spec's values, passed back as settings, give the same result.
     """
     first, settings = images[0], settings.with_defaults()
-    spec = outline(settings, first.group, len(first.shape), first.spacing)
+    spec = _as_given(settings, first.group, len(first.shape), first.spacing)
     spec = replace(
         spec,
-        model=replace(
-            spec.model, color=_color(first, settings.color), term=SquaredError(), floor=None
-        ),
+        model=replace(spec.model, color=_color(first, settings.color)),
         sigma=settings.sigma_of(first.group, first.data_range),
     )
+    if blind := to_estimate(pick(settings.blur, first.group)):
+        spec = _with_estimated_psf(spec, images, blind, resources)
     if _doubts_data(settings):
         from minsurf_cli.pipeline.data_term import resolve_data_term
 
@@ -94,6 +110,17 @@ def resolve(
     return spec, images
 
 
+def _with_estimated_psf(
+    spec: Spec, images: Sequence[Observation], blind: BlurFormula, resources: Resources
+) -> Spec:
+    """No later step learns that the kernel was estimated, so passing it back changes nothing."""
+    from minsurf_cli.estimate.blind import estimate_psf
+
+    found = estimate_psf(images, int(blind.arguments[0]) if blind.arguments else None, resources)
+    psf = None if found.psf is None else np.array(normalise(found.psf), ndmin=len(images[0].shape))
+    return replace(spec, model=replace(spec.model, psf=psf), is_blind=True).noting(*found.notes)
+
+
 def _doubts_data(settings: RunSettings) -> bool:
     """Whether anything but the paper's data term may be wanted."""
     plain = settings.noise == "gaussian" and settings.outliers == "keep"
@@ -103,16 +130,24 @@ def _doubts_data(settings: RunSettings) -> bool:
 def _with_weight(
     spec: Spec, images: Sequence[Observation], settings: RunSettings, resources: Resources
 ) -> Spec:
-    """λ and α, chosen from the data."""
+    """λ and α, and for volumes the weight along Z, chosen from the data."""
     if spec.model.is_least_squares:
         from minsurf_cli.estimate.weight import choose_weight
     else:
         from minsurf_cli.estimate.weight.terms import choose_term_weight as choose_weight
 
-    backend, alpha = choose_backend(settings.backend), pick(settings.alpha, images[0].group)
-    choice = choose_weight(images, spec.model, resources, backend, spec.sigma, alpha)
-    is_papers = alpha is None and choice.alpha == DEFAULT_ALPHA  # See `_accuracy`.
-    model = replace(spec.model, lam=choice.lam, alpha=0.01001 if is_papers else choice.alpha)
+    backend, channel = choose_backend(settings.backend), images[0].group
+    alpha = pick(settings.alpha, channel)
+    in_planes = replace(spec.model, axis_weights=spec.model.axis_weights[-2:])
+    choice = choose_weight(images, in_planes, resources, backend, spec.sigma, alpha)
+    model = replace(spec.model, lam=choice.lam, alpha=choice.alpha)
+    if spec.z_weight is not None:
+        from minsurf_cli.estimate.weight.volume import choose_for_volume
+
+        free = alpha is None, pick(settings.z_weight, channel) is None
+        model = choose_for_volume(images, model, choice.noise, backend, resources, *free)
+    if alpha is None and model.alpha == DEFAULT_ALPHA:  # See `_accuracy`.
+        model = replace(model, alpha=0.01001)
     spec = replace(spec, model=model, sigma=choice.sigma, noise=choice.noise, is_tuned=True)
     return spec.at_strength(settings.strength)
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+from minsurf_cli.arrays import Array
 from minsurf_cli.model.model import Model
 from minsurf_cli.solvers.solve import SolverOptions
 
@@ -33,6 +34,12 @@ class Spec:
 
     def noting(self, *notes: str) -> "Spec":
         return replace(self, notes=(*self.notes, *notes))
+
+    @property
+    def psf(self) -> Array | None:
+        """The kernel as a user would give it: 2-D, unless it blurs along Z."""
+        psf = self.model.psf
+        return psf[0] if psf is not None and psf.shape[:-2] == (1,) else psf
 
     @property
     def z_weight(self) -> float | None:

@@ -109,7 +109,7 @@ class _Work:
         )
         self.history = cells.history(done.outcome) if history else None
         if any(spec.is_blind for spec in done.specs):
-            self.psfs = tuple(spec.model.psf if spec.is_blind else None for spec in done.specs)
+            self.psfs = tuple(spec.psf if spec.is_blind else None for spec in done.specs)
         return done
 
     @contextmanager

@@ -99,6 +99,12 @@ class Problem:
             return ((0, 0),) * (self.f.ndim - 1)
         return margins(self.kernel.shape)
 
+    @property
+    def edge_share(self) -> float:
+        """The share of the pixels of f that touch a margin. It is 1/64 on a side of 256."""
+        sides = zip(self.f.shape[1:], self.margins, strict=True)
+        return sum(2 / size for size, margin in sides if any(margin))
+
     @cached_property
     def shape(self) -> Shape:
         """The spatial shape of u."""

@@ -77,9 +77,7 @@ class DriftRule:
         solver.look()
         # Early on, the margin's slow drift hides under the faster moves inside the frame. Its
         # part in the RMS goes with the root of the share of pixels that lie on the frame's edge.
-        sides = zip(solver.problem.f.shape[1:], solver.problem.margins, strict=True)
-        edge = sum(2 / size for size, margin in sides if any(margin))
-        self._earliest = 8 * solver.stride * min(1, 8 * math.sqrt(edge))
+        self._earliest = 8 * solver.stride * min(1, 8 * math.sqrt(solver.problem.edge_share))
         self._looks: list[tuple[float, float]] = []  # k, and k times the speed there
         self.expected = _USUAL_ITERATIONS
 

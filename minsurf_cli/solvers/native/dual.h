@@ -13,22 +13,7 @@ typedef struct {
 } Run;
 
 /* The factor that projects a vector of this squared length onto the unit ball. */
-INLINE real shrink(real squared)
-{
-#if defined(__AVX512F__) && !defined(NOFAST)
-    /* Sixteen lanes wait long for a root and a quotient. So take a guess from the exponent's bits,
-     * and refine it by a step of Newton's and one of Halley's, to the last bit or two. */
-    if (sizeof(real) == 4) {
-        union { float number; int32_t bits; } guess = {(float)squared};
-        guess.bits = 0x5f375a86 - (guess.bits >> 1);
-        real y = guess.number;
-        y *= 1.5f - 0.5f * squared * y * y;
-        const real error = 1 - squared * y * y;
-        return smaller(y + y * error * (0.5f + 0.375f * error), 1);
-    }
-#endif
-    return 1 / root(larger(squared, 1));
-}
+INLINE real shrink(real squared) { return 1 / root(larger(squared, 1)); }
 
 /* With constants for the last three arguments, a pixel stays in registers from start to end. */
 INLINE void dual_fused(const Run *run, ptrdiff_t count, const int is_spectral, const int axes,

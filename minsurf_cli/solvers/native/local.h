@@ -21,8 +21,10 @@ INLINE Flux flux_at(const Block *b, ptrdiff_t y, ptrdiff_t z, ptrdiff_t c, const
         flux.p[a] = LINE(y, z, P_PLANE(a) + c), flux.weights[a] = (real)b->weights[a];
     flux.before[RIGHT] = flux.p[RIGHT] - 1;
     flux.before[DOWN] = y ? LINE(y - 1, z, P_PLANE(DOWN) + c) : ZEROS;
-    if (axes == 3)
-        flux.before[DEEP] = z || b->layers_wrap ? LINE(y, (z ? z : b->layers) - 1, P_PLANE(DEEP) + c) : ZEROS;
+    if (axes == 3 && (z || b->layers_wrap))
+        flux.before[DEEP] = LINE(y, (z ? z : b->layers) - 1, P_PLANE(DEEP) + c);
+    else
+        flux.before[DEEP] = ZEROS;
     return flux;
 }
 
@@ -126,12 +128,14 @@ INLINE void primal_row(const Block *b, Step step, ptrdiff_t y, ptrdiff_t z, real
 }
 
 /* `here` and `below` are the extrapolations of rows y and y + 1: [layer][channel][stride]. */
-static void dual_row(const Block *b, Step step, ptrdiff_t y, ptrdiff_t z, const real *here, const real *below)
+static void dual_row(const Block *b, Step step, ptrdiff_t y, ptrdiff_t z, const real *here,
+                     const real *below)
 {
     const ptrdiff_t layer = b->channels * b->stride;
     Run r = {.q = LINE(y, z, Q_PLANE), .u = here + z * layer, .p_step = b->stride, .u_step = b->stride,
              .counts = {1, 1, 1}, .lift = (real)(step.sigma * sqrt(b->alpha)), .rho = (real)step.rho};
-    r.next[RIGHT] = r.u + 1, r.next[DOWN] = below + z * layer, r.next[DEEP] = here + layer_after(b, z) * layer;
+    r.next[RIGHT] = r.u + 1, r.next[DOWN] = below + z * layer;
+    r.next[DEEP] = here + layer_after(b, z) * layer;
     for (int a = 0; a < b->axes; a++)
         r.p[a] = LINE(y, z, P_PLANE(a)), r.push[a] = (real)(step.sigma * b->weights[a]);
     dual_run(&r, WHOLE, 0, b->axes, b->channels);

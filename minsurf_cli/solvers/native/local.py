@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from minsurf_cli.arrays import EVERYWHERE, Array, Window
+from minsurf_cli.arrays import EVERYWHERE, Array, Window, whole
 from minsurf_cli.model.energy import error_bound
 from minsurf_cli.model.problem import Problem
 from minsurf_cli.resources import Resources
 from minsurf_cli.solvers.base import Measure
 from minsurf_cli.solvers.native import _kernels, blocks
 from minsurf_cli.solvers.native.blocks import Block, as_volume
-from minsurf_cli.solvers.native.term import describe_term
+from minsurf_cli.solvers.native.term import axis_weights, describe_term
 from minsurf_cli.solvers.pdm.local import LocalScheme
 
 _ROW_BYTES = 48_000  # so that the rows under one sweep stay in a 512 KB cache
@@ -24,10 +24,7 @@ class NativeLocalPdm(LocalScheme):
         super().__init__(problem, resources, taps)
         dtype, channels, axes = problem.f.dtype, len(problem.f), len(problem.shape)
         self._taps = None if taps is None else taps.astype(dtype)
-        self._term, self._weights = (
-            describe_term(problem),
-            np.array(problem.axis_weights[::-1], float),
-        )
+        self._term, self._weights = describe_term(problem), axis_weights(problem)
         # An error at a block's edge moves this far in an iteration, and a measure sees as far.
         creep = 1 if taps is None else max(1, taps.shape[1] - 1)
         self._depth = self.stride if creep == 1 and axes == 2 else self.stride // 2
@@ -69,7 +66,7 @@ class NativeLocalPdm(LocalScheme):
         for block in self._blocks:
             if overlap := block.overlap(rows, columns):
                 own, theirs = overlap
-                out[..., *theirs] = self._planes(block, self._u)[:, *layers, *own]
+                out[..., theirs[0], theirs[1]] = self._view(block, self._u, (*layers, *own))
 
     def energy(self, window: Window = EVERYWHERE) -> float:
         """The C has no logarithm, so NumPy adds any term but the squared error."""
@@ -89,21 +86,22 @@ class NativeLocalPdm(LocalScheme):
         self.copy(strip, u)
         return float(self.problem.misfit(u, strip).sum(dtype=np.float64))
 
-    def _planes(self, block: Block, planes: slice) -> Array:
-        """A view, (planes, [layers,] rows, columns), with the halo."""
+    def _view(self, block: Block, planes: slice, window: Window) -> Array:
+        """Some planes of a block as (planes, [layers,] rows, columns)."""
         view = block.samples[:, :, planes].transpose(2, 1, 0, 3)
-        return view if len(self.problem.shape) == 3 else view[:, 0]
+        return (view if len(window) == 3 else view[:, 0])[:, *window]
 
     def _load(self, block: Block, start: Array | None) -> None:
-        problem = self.problem
-        u, f = (self._planes(block, planes)[..., *block.inner] for planes in (self._u, self._f))
+        problem, layers = self.problem, whole(self.problem.shape[:-2])
+        owned, inner = (*layers, *block.owned), (*layers, *block.inner)
+        u, f = self._view(block, self._u, inner), self._view(block, self._f, inner)
         if start is None:
-            f[:] = problem.f[..., *block.owned]
-            u[:] = problem.to_surface(problem.f[..., *block.owned])
+            f[:] = problem.f[:, *owned]
+            u[:] = problem.to_surface(problem.f[:, *owned])
         else:
-            u[:] = f[:] = start[..., *block.owned]
+            u[:] = f[:] = start[:, *owned]
         if problem.observed is not None:
-            np.copyto(f, np.nan, where=~problem.observed[..., *block.owned])
+            np.copyto(f, np.nan, where=~problem.observed[owned])
 
     def _sweep(self, steps: Array) -> None:
         self.resources.map(lambda block: _kernels.sweep(self._describe(block), steps), self._blocks)
@@ -132,8 +130,9 @@ class NativeLocalPdm(LocalScheme):
             block = self._blocks[index]
             if overlap := block.overlap(rows, columns):
                 own, theirs = overlap
-                spans = [(span.start, span.stop) for span in (layers, *own)]
-                _kernels.measure(self._describe(block), *spans, sums[index % len(sums), theirs[0]])
+                deep, down, across = ((span.start, span.stop) for span in (layers, *own))
+                out = sums[index % len(sums), theirs[0]]
+                _kernels.measure(self._describe(block), deep, down, across, out)
 
         self.resources.map(measure, range(len(self._blocks)))
         energy, gap = sums.sum(axis=(0, 1)).tolist()

@@ -2,7 +2,6 @@
  * No sum is reordered, so a result does not depend on how threads share the work. Multiplies are
  * fused where the processor can, so the last bits do depend on that. */
 #include <math.h>
-#include <stdint.h>
 #include <string.h>
 
 #include "calls.h"

@@ -42,9 +42,11 @@ static void measure_data(const Block *b, ptrdiff_t y, ptrdiff_t z, real *pulled,
                 gap[x] += half * (spare[x] - pull[x]) * (spare[x] - pull[x]);
             }
         } else EACH(x, WHOLE) {
-            const real implied = f[x] + pull[x], raised = larger(u[x], floor), held = larger(implied, floor);
+            const real implied = f[x] + pull[x];
+            const real raised = larger(u[x], floor), held = larger(implied, floor);
             energy[x] += f[x] == f[x] ? half * (raised - f[x]) * (raised - f[x]) : 0;
-            gap[x] += half * (raised - held) * (raised - held + 2 * (held - implied)) + lipschitz * (raised - u[x]);
+            gap[x] += half * (raised - held) * (raised - held + 2 * (held - implied));
+            gap[x] += lipschitz * (raised - u[x]);
         }
     }
 }
@@ -60,8 +62,9 @@ static void measure(const Block *b, Span rows, Span layers, Span columns, double
         for (ptrdiff_t z = layers.start; z < layers.stop; z++) {
             memset(slope, 0, 4 * b->stride * sizeof(real));
             for (ptrdiff_t c = 0; c < b->channels; c++) {
-                if (b->axes == 2) measure_surface(b, y, z, c, slope, length, gap, pulled + c * b->stride, 2);
-                else measure_surface(b, y, z, c, slope, length, gap, pulled + c * b->stride, 3);
+                real *pull = pulled + c * b->stride;
+                if (b->axes == 2) measure_surface(b, y, z, c, slope, length, gap, pull, 2);
+                else measure_surface(b, y, z, c, slope, length, gap, pull, 3);
             }
             EACH(x, WHOLE) {
                 energy[x] = root(alpha + slope[x]);

@@ -8,7 +8,8 @@ static const Loops *best_loops(char type)
 {
 #if HAS_VECTOR_LEVELS
     const int level = vector_level();
-    if (level) return type == 'd' ? &loops_double_avx2 : level == 2 ? &loops_float_avx512 : &loops_float_avx2;
+    if (level && type == 'd') return &loops_double_avx2;
+    if (level) return level == 2 ? &loops_float_avx512 : &loops_float_avx2;
 #endif
     return type == 'd' ? &loops_double : &loops_float;
 }
@@ -137,7 +138,8 @@ static PyObject *force(PyObject *module, PyObject *args)
     Grid g = {0};
     Span rows;
     Py_ssize_t channel, shape[4];
-    if (!PyArg_ParseTuple(args, "(nn)OOOdnO", &rows.start, &rows.stop, &z, &weights, &t, &g.nu, &channel, &out))
+    if (!PyArg_ParseTuple(args, "(nn)OOOdnO", &rows.start, &rows.stop, &z, &weights, &t, &g.nu,
+                          &channel, &out))
         return NULL;
     Call call = {0};
     take_grid(&call, &g, z, weights, rows, shape);
@@ -220,7 +222,8 @@ static PyObject *transform_panels(PyObject *module, PyObject *args)
 {
     PyObject *deep_roots, *roots, *u;
     Span panels;
-    if (!PyArg_ParseTuple(args, "(nn)(OO)O", &panels.start, &panels.stop, &deep_roots, &roots, &u)) return NULL;
+    if (!PyArg_ParseTuple(args, "(nn)(OO)O", &panels.start, &panels.stop, &deep_roots, &roots, &u))
+        return NULL;
     Call call = {0};
     Panels p = {0};
     Py_ssize_t shape[] = {-1, -1, 2 * LANES};
@@ -251,7 +254,8 @@ static PyObject *solve_panels(PyObject *module, PyObject *args)
         p.frame = take(&call, frame, WRITABLE, 3, shape);
         require_within(&call, (Span){1, p.frame_layers}, p.layers);
         require_within(&call, (Span){1, p.frame_height}, p.height);
-        require_within(&call, (Span){0, call.failed ? 0 : p.layers * p.frame_height}, p.frame_depth = shape[1]);
+        p.frame_depth = shape[1];
+        require_within(&call, (Span){0, call.failed ? 0 : p.layers * p.frame_height}, p.frame_depth);
     }
     RUN(call, loops->solve_panels(&p, panels))
     return finish(&call);

@@ -9,7 +9,6 @@
 #define UNROLLED _Pragma("clang loop unroll(full)")
 #elif defined(_MSC_VER)
 #define INLINE static __forceinline
-#define restrict __restrict
 #define INDEPENDENT __pragma(loop(ivdep))
 #define UNROLLED
 #else

@@ -10,7 +10,8 @@ INLINE ptrdiff_t to_neighbour(const Grid *g, ptrdiff_t row, int axis, int by)
 /* One channel of z along an axis. The array lists its axes the other way round. */
 INLINE real *component(const Grid *g, int axis, ptrdiff_t channel)
 {
-    return (real *)g->z + ((g->axes - 1 - axis) * g->channels + channel) * g->size[0] * g->size[1] * g->size[2];
+    const ptrdiff_t volume = g->size[RIGHT] * g->size[DOWN] * g->size[DEEP];
+    return (real *)g->z + ((g->axes - 1 - axis) * g->channels + channel) * volume;
 }
 
 static void dual_step(const Grid *g, Span rows)
@@ -18,7 +19,8 @@ static void dual_step(const Grid *g, Span rows)
     /* Runs of like columns: inside, the surface's last, the padding, the grid's last. */
     const ptrdiff_t width = g->size[RIGHT], volume = width * g->size[DOWN] * g->size[DEEP];
     const ptrdiff_t cuts[] = {0, g->extent[RIGHT] - 1, g->extent[RIGHT], width - 1, width};
-    Run r = {.p_step = volume, .u_step = volume, .lift = (real)(g->sigma * sqrt(g->alpha)), .rho = (real)g->rho};
+    Run r = {.p_step = volume, .u_step = volume, .rho = (real)g->rho};
+    r.lift = (real)(g->sigma * sqrt(g->alpha));
     for (int a = 0; a < g->axes; a++)
         r.push[a] = (real)(2 * g->sigma * g->weights[a]), r.back[a] = (real)(g->next_sigma * g->weights[a]);
     for (ptrdiff_t row = rows.start; row < rows.stop; row++) {
@@ -44,11 +46,12 @@ static void force(const Grid *g, ptrdiff_t c, Span rows, void *lines)
     const ptrdiff_t width = g->size[RIGHT], volume = width * g->size[DOWN] * g->size[DEEP];
     const real across = (real)g->weights[RIGHT], along = (real)g->weights[DOWN], nu = (real)g->nu;
     for (ptrdiff_t row = rows.start; row < rows.stop; row++) {
-        const real *right = component(g, RIGHT, c) + row * width, *down = component(g, DOWN, c) + row * width;
-        const real *above = down + to_neighbour(g, row, DOWN, -1);
+        const real *right = component(g, RIGHT, c) + row * width;
+        const real *down = component(g, DOWN, c) + row * width, *above = down + to_neighbour(g, row, DOWN, -1);
         real *out = (real *)lines + (row - rows.start) * width;
         out[0] = across * (right[0] - right[width - 1]) + along * (down[0] - above[0]);
-        EACH(x, width - 1) out[x + 1] = across * (right[x + 1] - right[x]) + along * (down[x + 1] - above[x + 1]);
+        EACH(x, width - 1)
+            out[x + 1] = across * (right[x + 1] - right[x]) + along * (down[x + 1] - above[x + 1]);
         if (g->axes == 3) {
             const real *deep = component(g, DEEP, c) + row * width, weight = (real)g->weights[DEEP];
             const real *before = deep + to_neighbour(g, row, DEEP, -1);

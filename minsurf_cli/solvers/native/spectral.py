@@ -19,7 +19,7 @@ from minsurf_cli.solvers.native import _kernels
 from minsurf_cli.solvers.native._kernels import LANES
 from minsurf_cli.solvers.native.blocks import aligned_zeros, as_volume
 from minsurf_cli.solvers.native.fourier import Factors, make_fourier
-from minsurf_cli.solvers.native.term import Term, describe_term
+from minsurf_cli.solvers.native.term import Term, axis_weights, describe_term
 from minsurf_cli.solvers.pdm.penalties import Penalties
 from minsurf_cli.solvers.pdm.spectral import SpectralScheme
 from minsurf_cli.spans import split
@@ -31,10 +31,7 @@ class NativeSpectralPdm(SpectralScheme):
     def __init__(self, problem: Problem, resources: Resources) -> None:
         super().__init__(problem, resources)
         self._fourier = fourier = make_fourier(self.grid, problem.f.shape[1:], problem.f.dtype)
-        self._term, self._weights = (
-            describe_term(problem),
-            np.array(problem.axis_weights[::-1], float),
-        )
+        self._term, self._weights = describe_term(problem), axis_weights(problem)
         # The pieces do not depend on the thread count, so neither does any rounding.
         self._rows, self._frame_rows = self._pieces(fourier.shape), self._pieces(fourier.frame)
         panels = split(fourier.panels, len(self._rows))
@@ -52,9 +49,8 @@ class NativeSpectralPdm(SpectralScheme):
         mus = (now.mu_over_lam * problem.lams).ravel().tolist()
         nus = (now.nu / problem.lam * problem.lams).ravel().tolist()
         self.resources.map(lambda rows: self._transform_force(rows, nus), self._rows)
-        self._solve(
-            [(now.sigma, mu, nu, rho) for mu, nu in zip(mus, nus, strict=True)], self._frames
-        )
+        factors = [(now.sigma, mu, nu, rho) for mu, nu in zip(mus, nus, strict=True)]
+        self._solve(factors, self._frames)
         self.resources.map(lambda rows: self._restore_u(rows, new, rho), self._rows)
         self._dual_step(now.sigma, new.sigma, rho)
         if self._frames is not None:
@@ -70,7 +66,7 @@ class NativeSpectralPdm(SpectralScheme):
             frames = np.zeros_like(self._spectra)
         self._blur(lambda rows: problem.above_floor(_lines(self._u)[:, rows]), frames, 0.0)
         blurred = np.empty(problem.f.shape, problem.f.dtype)
-        width = blurred.shape[-1]
+        width = problem.f.shape[-1]
         self._each_blurred(
             frames, lambda rows, v: np.copyto(_lines(blurred)[:, rows], v[..., :width])
         )
@@ -81,13 +77,21 @@ class NativeSpectralPdm(SpectralScheme):
         problem, fourier = self.problem, self._fourier
         channels, axes = len(problem.f), len(problem.shape)
         image, spectrum = (channels, *fourier.shape), fourier.spectrum_shape(fourier.shape[1])
-        shapes = [image, (axes, *image), fourier.shape, spectrum, *[(channels, *spectrum)] * 2]
+        shapes = {"u": image, "z": (axes, *image), "q": fourier.shape, "kernel": spectrum}
+        shapes["spectra"] = shapes["s_spectra"] = channels, *spectrum
         if self.is_split:
-            shapes += [(channels, *fourier.spectrum_shape(fourier.frame[1])), problem.f.shape]
-        arrays = aligned_zeros([*shapes, *[image] * (problem.floor is not None)], problem.f.dtype)
-        self._u, self._z, self._q, self._kernel, self._spectra, self._s_spectra = arrays[:6]
-        self._frames, self._s = arrays[6:8] if self.is_split else (None, None)
-        self._t = None if problem.floor is None else arrays[-1]
+            shapes["frames"] = channels, *fourier.spectrum_shape(fourier.frame[1])
+            shapes["s"] = problem.f.shape
+        if problem.floor is not None:
+            shapes["t"] = image
+        arrays = dict(
+            zip(shapes, aligned_zeros(list(shapes.values()), problem.f.dtype), strict=True)
+        )
+        self._u, self._z, self._q, self._kernel = (arrays[x] for x in ("u", "z", "q", "kernel"))
+        self._spectra, self._s_spectra = arrays["spectra"], arrays["s_spectra"]
+        self._frames, self._t = arrays.get("frames"), arrays.get("t")
+        if self.is_split:
+            self._s = _lines(arrays["s"])
         self.u = self._u.reshape(channels, *self.grid.shape)
         self.t = None if self._t is None else self._t.reshape(self.u.shape)
 
@@ -108,7 +112,7 @@ class NativeSpectralPdm(SpectralScheme):
         self._blur(lambda rows: _lines(self._u)[:, rows], self._frames, 1.0)
 
         def start(rows: slice, v: Array) -> None:
-            _lines(self._s)[:, rows] = v[..., : self._f.shape[-1]]
+            self._s[:, rows] = v[..., : self._f.shape[-1]]
             self._data_step(rows, v, Term(mixing=self._term.mixing), 1e30, 1.0, 1.0)
 
         self._each_blurred(self._frames, start)
@@ -159,11 +163,15 @@ class NativeSpectralPdm(SpectralScheme):
             )
 
     def _dual_step(self, sigma: float, next_sigma: float, rho: float) -> None:
-        problem, state = self.problem, (self._z, self._weights, self._u, self._q)
-        rest = as_volume(problem.shape), problem.periodic, problem.alpha, sigma, next_sigma, rho
-        self.resources.map(
-            lambda rows: _kernels.dual_step((rows.start, rows.stop), *state, *rest), self._rows
-        )
+        problem, extent = self.problem, as_volume(self.problem.shape)
+
+        def step(rows: slice) -> None:
+            _kernels.dual_step(
+                (rows.start, rows.stop), self._z, self._weights, self._u, self._q,
+                extent, problem.periodic, problem.alpha, sigma, next_sigma, rho,
+            )  # fmt: skip
+
+        self.resources.map(step, self._rows)
 
     def _each_blurred(self, frames: Array, use: Callable[[slice, Array], None]) -> None:
         """Hand `use` each run of the frame's rows, with Ku there at the grid's width."""
@@ -176,9 +184,12 @@ class NativeSpectralPdm(SpectralScheme):
 
         self.resources.map(restore, self._frame_rows)
 
-    def _data_step(self, rows: slice, v: Array, term: Term, *step_carry_rho: float) -> None:
-        span = rows.start, rows.stop
-        _kernels.split_step(span, v, 0, _lines(self._s), self._f, term, *step_carry_rho)
+    def _data_step(
+        self, rows: slice, v: Array, term: Term, step: float, carry: float, rho: float
+    ) -> None:
+        """Move s on the frame, and leave in `_frames` what its spectrum has yet to get."""
+        assert self._frames is not None
+        _kernels.split_step((rows.start, rows.stop), v, 0, self._s, self._f, term, step, carry, rho)
         self._forward(v, self._frames, rows)
 
     def _forward(self, channels: Iterable[Array], spectra: Array, rows: slice) -> None:

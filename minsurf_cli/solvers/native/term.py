@@ -1,7 +1,9 @@
-"""A problem's data term and bounds, as the C takes them."""
+"""A problem's data term, bounds and weights, as the C takes them."""
 
 import math
 from typing import NamedTuple
+
+import numpy as np
 
 from minsurf_cli.arrays import Array
 from minsurf_cli.model.data_terms import Huber, Poisson, SquaredError
@@ -20,6 +22,11 @@ class Term(NamedTuple):
     saturation: float = math.inf
     floor: float = -math.inf
     mixing: Array | None = None
+
+
+def axis_weights(problem: Problem) -> Array:
+    """In the C's order, which starts with X."""
+    return np.array(problem.axis_weights[::-1], np.float64)
 
 
 def describe_term(problem: Problem) -> Term:

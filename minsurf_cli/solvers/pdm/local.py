@@ -13,6 +13,7 @@ from minsurf_cli.solvers.base import Solver
 from minsurf_cli.solvers.pdm.steps import first_tau, least_theta, local_steps
 
 _IDLE_MARGIN = 4  # the reach of the widest blur that is applied directly
+_LARGE = 4 / 300  # the edge's share in an image of 300 pixels a side
 
 
 class LocalScheme(Solver):
@@ -55,10 +56,11 @@ class LocalScheme(Solver):
         """f, with a running median of each edge in the margin.
 
         A small blur sees little of a wide margin. There the surface alone decides, and it cuts off
-        whatever is narrower than twice the margin: slowly, unless that is done beforehand.
+        whatever is narrower than twice the margin: slowly, unless that is done beforehand. In a
+        small image, single features decide the time, and the median harms as often as it helps.
         """
         problem = self.problem
-        if not any(map(any, problem.margins)):
+        if not 0 < problem.edge_share < _LARGE:
             return problem.start
         u = np.empty((len(problem.f), *problem.shape), problem.f.dtype)
         problem.fill_start(u)

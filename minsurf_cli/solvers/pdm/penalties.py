@@ -37,10 +37,13 @@ class PenaltySchedule:
         self._curvature = curvature(problem, problem.contrast / 50)
         self._power = float(np.square(problem.kernel).sum())
         self._exposed = 1 if problem.missing is None else 1 - buried_share(problem.missing)
-        # Looks take time, and a mild problem is nearly solved before it would gain from one.
+        # A mild problem is nearly always solved before it would gain from a smaller σ.
         is_stiff = problem.lam * self._curvature * problem.peak > _MILD
-        self._first_look = 4 if problem.floor is not None else 8 if is_stiff else 24
+        self._first_look = 4 if problem.floor is not None else 8 if is_stiff else 72
         self._slowing = 1.0  # σ over its usual value
+        if problem.floor is not None:  # The sparser the light, the higher it will gather.
+            light = float(np.maximum(problem.sample - problem.floor, 0).mean()) / self._contrast
+            self._slowing = min(max(5 * light, 0.1), 1.0)
         self.restart()
 
     def restart(self) -> None:
@@ -48,12 +51,15 @@ class PenaltySchedule:
         self._multiplier: Array | None = None
 
     def first(self, problem: Problem) -> Penalties:
-        sigma = self._usual_sigma(0)
-        return self._with_mu(problem, sigma, 0.0 if problem.floor is None else 0.3 * sigma)
+        usual = self._usual_sigma(0)
+        nu = 0.0 if problem.floor is None else 0.3 * usual
+        return self._with_mu(problem, self._slowing * usual, nu)
 
     def revised(self, solver: "SpectralScheme") -> Penalties | None:
         """New penalties, if this is the time for them."""
         done, now = solver.iterations, solver.penalties
+        if done < self._first_look and done + 1 in (32, 64):
+            return now._replace(sigma=self._slowing * self._usual_sigma(done + 1))
         if done < self._next_look:
             return None
         move, is_first = solver.look(), self._next_look == self._first_look
@@ -91,5 +97,7 @@ class PenaltySchedule:
             return Penalties(sigma, 1.0, nu)
         stiffness = problem.lam * self._curvature
         share = min(0.1, 1.3 * max(self._exposed, 0.01) * math.sqrt(sigma / stiffness))
+        if problem.missing is None and problem.edge_share:  # A large image has little margin.
+            share *= min(max((128 * problem.edge_share) ** -0.5, 1), 2)
         share = max(share, min(0.5, nu / (stiffness * self._power)))
         return Penalties(sigma, self._curvature * share, nu)

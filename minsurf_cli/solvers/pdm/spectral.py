@@ -42,7 +42,7 @@ class SpectralScheme(Solver):
         self.penalties = self._schedule.first(problem)
         self.t: Array | None = None
         if problem.floor is not None:
-            self.caution = 1.4  # A rising ν slows u as convergence would.
+            self.caution = 1.7  # A rising ν slows u as convergence would.
 
     def set_lambda(self, lam: float) -> None:
         super().set_lambda(lam)
@@ -52,10 +52,10 @@ class SpectralScheme(Solver):
         """ν(t − u), the force with which the floor holds u up, along a sample of the rows."""
         if self.t is None:
             return None
-        problem, (*layers, rows, columns) = self.problem, whole(self.problem.shape)
+        problem, window = self.problem, list(whole(self.problem.shape))
         skip = 1 + math.prod(problem.shape) // 100_000
-        sample = slice(None), *layers, slice(min(skip, rows.stop) // 2, rows.stop, skip), columns
-        return self.penalties.nu * problem.to_data(self.t[sample] - self.u[sample])
+        window[-2] = slice(min(skip, problem.shape[-2]) // 2, problem.shape[-2], skip)
+        return self.penalties.nu * problem.to_data(self.t[:, *window] - self.u[:, *window])
 
     def step(self, unrelaxed: bool) -> None:
         # New penalties take an unrelaxed step, which carries z, s and t over to them.
@@ -110,7 +110,7 @@ class SpectralPdm(SpectralScheme):
         spectrum = forward_fft(force if self.t is None else force + nu * self.t, self.grid.shape)
         if self.t is None:
             # div z has no mean, and a small μ would magnify the rounding that stands in its place.
-            spectrum[:, *[0] * len(self.grid.shape)] = 0
+            spectrum[:, *whole((1,) * len(self.grid.shape))] = 0
         spectrum += mu * (kernel.conj() * self._s_spectrum)
         spectrum *= 1 / (now.sigma * self._laplacian + nu + mu * (kernel.real**2 + kernel.imag**2))
         return spectrum

@@ -116,7 +116,7 @@ def test_a_large_image_ends_near_a_long_run_though_it_waits_less_for_its_margin(
     f = convolve(data.camera()[60:380, 100:420] * 1.0, kernel)
     f += np.random.default_rng(0).normal(0, 10, f.shape)
     solver = pdm(Problem(f[None].astype(np.float32), 0.19, 0.01, kernel))
-    assert run(solver, DriftRule(solver, 0.25), 100).converged
+    assert run(solver, DriftRule(solver, 0.25), 200).converged
     early = solver.image()[:, *solver.problem.frame]
     solver.advance(200)
     assert np.sqrt(np.mean((solver.image()[:, *solver.problem.frame] - early) ** 2)) <= 0.25

@@ -24,7 +24,7 @@ class PaperPdm(Solver):
     no unobserved pixels; here they take Ku in place of f, which keeps the same fixed point.
     """
 
-    caution = 2.0  # It ends in a crawl, which its fast start hides.
+    caution = 3.0  # It ends in a crawl, which its fast start hides.
 
     def __init__(self, problem: Problem, resources: Resources) -> None:
         super().__init__(problem, resources)

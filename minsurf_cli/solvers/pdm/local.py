@@ -38,7 +38,9 @@ class LocalScheme(Solver):
         self._tau = None if problem.is_strongly_convex else first_tau(problem)
         self._theta = self._suited_theta()
         if not problem.is_least_squares:
-            self.caution = 0.75  # Shrinking steps leave ripples, which add to the speed.
+            # Shrinking steps leave ripples, which add to the speed. But in a small image one slow
+            # pixel can make up the whole error.
+            self.caution = 0.75 if math.prod(problem.shape) > 10_000 else 1.5
 
     def set_lambda(self, lam: float) -> None:
         super().set_lambda(lam)

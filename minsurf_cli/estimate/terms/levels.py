@@ -67,14 +67,13 @@ def find_background(
     )
     uneven = max(quartile - darkest - _CHANCE * noise / _SPOT, 0)
     is_sky = brightest_spot - quartile > _SKY_CONTRAST * max(quartile - darkest_spot, noise)
-    is_flat = is_sky and not detail and not uneven
-    floor = tenth if is_flat else darkest - _DEEPENING * detail - uneven
+    floor = darkest - _DEEPENING * detail - uneven
     # Noise can hide dark detail. Only against rings in a sky is a close floor worth that risk.
     if not (is_sky and blurred):
         floor -= _HIDDEN * of_pixels
     if darkest >= -_CHANCE * noise / _SPOT:
         floor = max(floor, 0.0)
-    return Background(floor, quartile if is_flat else None)
+    return Background(floor, quartile if is_sky and not detail and not uneven else None)
 
 
 def find_saturation(images: Sequence[Observation], resources: Resources) -> Saturation | None:

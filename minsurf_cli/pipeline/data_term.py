@@ -25,6 +25,7 @@ Images = Sequence[Observation]
 
 _FARTHEST_ZERO = 30.0  # times that light; from there on the term is the squared error
 _PEDESTAL_PHOTONS = 6.0  # added to the typical light above black
+_ENOUGH_IMPULSES = 0.05  # for a glance to measure them well
 _HUBER_THRESHOLD = 3.0  # standard deviations of the noise
 
 
@@ -43,8 +44,10 @@ def distrust(
     if settings.noise not in ("impulse", "auto") and settings.outliers != "repair":
         return spec, images
     sample = sample_windows(images, GLANCE)
-    if settings.noise == "impulse" or (settings.noise == "auto" and plain_impulses(sample)):
-        found = any_impulses(sample_windows(images))
+    found = plain_impulses(sample) if settings.noise in ("impulse", "auto") else None
+    if found or settings.noise == "impulse":
+        if not found or found.rate < _ENOUGH_IMPULSES:
+            found = any_impulses(sample_windows(images))
         spec = _with_huber(spec, found)
         if found.rate:
             return spec.noting(_impulse_note(found)), Repair(images, found).repaired()
@@ -69,9 +72,7 @@ def fit_term(spec: Spec, images: Images, settings: RunSettings, resources: Resou
     if photons:
         level = background.level if background else None
         photons = photons.over(level)
-        spec = _with(spec, term=_poisson(photons, level, blurred)).noting(
-            _photon_note(photons, counts)
-        )
+        spec = _with(spec, term=_poisson(photons, level)).noting(_photon_note(photons, counts))
     if isinstance(floor, int | float):
         return _with(spec, floor=floor / counts)
     if background and floor != "none":
@@ -104,7 +105,7 @@ def _with_huber(spec: Spec, found: Impulses | Specks) -> Spec:
     return _with(spec, term=Huber(threshold))
 
 
-def _poisson(photons: Photons, background: float | None, blurred: bool) -> Poisson:
+def _poisson(photons: Photons, background: float | None) -> Poisson:
     """The likelihood, as if over a pedestal of light.
 
     Bare, it smooths in proportion to the variance, where the best smoothing follows the standard
@@ -112,7 +113,7 @@ def _poisson(photons: Photons, background: float | None, blurred: bool) -> Poiss
     """
     black = photons.offset if background is None else background
     light = max(photons.bright - black, photons.gain, photons.read_noise) or 1.0
-    pedestal = light if blurred else light + _PEDESTAL_PHOTONS * photons.gain
+    pedestal = light + _PEDESTAL_PHOTONS * photons.gain
     zero = max(min(photons.zero, black) - pedestal, black - _FARTHEST_ZERO * light)
     return Poisson(
         zero, black + light - zero, photons.offset, 1.0, photons.gain, max(photons.zero - zero, 0.0)

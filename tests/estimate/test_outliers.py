@@ -142,6 +142,6 @@ def test_a_cameras_gain_offset_and_read_noise_are_measured(photo, gain, offset, 
 
 def test_the_floor_is_the_sky_but_lies_under_dark_detail():
     image = counted(stars(1.5, sky=1000, count=20))
-    assert 990 < find_background(seen(image), True, Resources()).floor <= 1000
+    assert 975 < find_background(seen(image), True, Resources()).floor <= 1000
     image[50:90, 70] = 500
     assert find_background(seen(image), True, Resources()).floor < 500

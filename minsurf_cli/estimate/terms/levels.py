@@ -17,6 +17,7 @@ _MOST_AREAS = 1 << 18
 _CHANCE = 5.0  # standard deviations by which noise may darken a spot
 _CHANCE_OF_PIXELS = 6.5
 _HIDDEN = 3.0  # standard deviations of a pixel's noise
+_UNDER_SKY = 0.35  # likewise. Any closer, the floor would clip noise and so add light.
 _SKY_CONTRAST = 4.0  # how much further the objects rise above a sky than anything dips under it
 _DEEPENING = 4.0  # how much darker a dark detail may become once it is sharp
 _FEWEST_SATURATED = 3
@@ -69,8 +70,7 @@ def find_background(
     is_sky = brightest_spot - quartile > _SKY_CONTRAST * max(quartile - darkest_spot, noise)
     floor = darkest - _DEEPENING * detail - uneven
     # Noise can hide dark detail. Only against rings in a sky is a close floor worth that risk.
-    if not (is_sky and blurred):
-        floor -= _HIDDEN * of_pixels
+    floor -= (_UNDER_SKY if is_sky and blurred else _HIDDEN) * of_pixels
     if darkest >= -_CHANCE * noise / _SPOT:
         floor = max(floor, 0.0)
     return Background(floor, quartile if is_sky and not detail and not uneven else None)

@@ -96,12 +96,21 @@ class Neighbours:
 
 
 def filtered(planes: Array, taps: Sequence[float]) -> Array:
-    """`planes` under a separable, symmetric filter."""
+    """`planes` under a separable, symmetric filter of three taps or more."""
     reach = len(taps) // 2
     padded = np.pad(planes, [(0, 0)] * (planes.ndim - 2) + [(reach, reach)] * 2, "reflect")
-    height, width = planes.shape[-2:]
-    rows = sum(tap * padded[..., k : k + height, :] for k, tap in enumerate(taps))
-    return np.asarray(sum(tap * rows[..., k : k + width] for k, tap in enumerate(taps)))  # type: ignore[index]
+    # On the flattened array every shift is one long run, which NumPy adds far faster than rows.
+    flat = padded.ravel()
+    for stride in padded.shape[-1], 1:
+        size = flat.size - 2 * reach * stride
+        shifts = [flat[k * stride : k * stride + size] for k in range(len(taps))]
+        flat = taps[reach] * shifts[reach]
+        for k, tap in enumerate(taps[:reach]):
+            pair = shifts[k] + shifts[-1 - k]
+            flat += pair if tap == 1 else tap * pair
+    return np.lib.stride_tricks.as_strided(
+        flat, planes.shape, np.empty(padded.shape, flat.dtype).strides
+    )
 
 
 def local_mean(values: Array, weights: Array, taps: Sequence[float]) -> Array:

@@ -1,7 +1,7 @@
 """Chooses λ and α for any data term, floor and saturation level."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,21 +14,24 @@ from minsurf_cli.estimate.weight import Choice, choose_weight
 from minsurf_cli.estimate.weight.search import minimise
 from minsurf_cli.estimate.weight.term_risk import TermRisk
 from minsurf_cli.model import holes
-from minsurf_cli.model.data_terms import Poisson, SquaredError
+from minsurf_cli.model.data_terms import DataTerm, Poisson, SquaredError
 from minsurf_cli.model.model import Model
 from minsurf_cli.model.observation import Observation
 from minsurf_cli.resources import Resources
 
 _SIDE, _SAMPLES = 64, 60_000
 _FACTOR, _REACH = 1.7, 30  # the search's first step and its limit, as factors on λ
+_MOST_PULL = 3.0  # λ times the blurred noise; a lone pixel rises where the data pull by 3.4
+_SPARSE = 15  # the typical light over the mean, from which an image is points on a sky
+_DIM = 4.5  # the typical light over the noise, under which the whole image is smoothed alike
 # √α over the objects' brightness, where that is at least so many times the noise.
 _ROOT_ALPHA, _CLEAR = 0.08, 8.0
-_MOST_PULL = 3.0  # λ times the blurred noise; a lone pixel rises where the data pull by 3.4
-_SPARSE = 20  # the typical light over the mean, from which only the sky is worth smoothing
-_ROUNDER = 3.0  # a factor on √α
+_ROUNDER, _ROUNDER_LAMBDA = 3.0, 0.7  # factors on √α and on λ
 # The risk cannot see the staircases that the blur hides, so the larger α is allowed this much
 # more of it, in units of the noise's variance.
 _STAIRCASES = 0.005
+
+Trial = Callable[[float], TermRisk]  # the risk at one α
 
 
 def choose_term_weight(
@@ -42,55 +45,59 @@ def choose_term_weight(
 ) -> Choice:
     """As `choose_weight`, whose choice for the squared error is the starting point.
 
-    The terms are scaled so that λ carries over, and with no blur a further search gains nothing.
-    Under a blur a floor can change the best λ many times over, so the true model's risk decides.
+    The terms are scaled so that λ carries over, and on most images a second search only adds
+    scatter. On a field of points the floor and the term can change the best λ many times over.
     """
-    flat = replace(model, axis_weights=(1.0, 1.0))
-    plain = replace(flat, term=SquaredError(), floor=None, saturation=None)
+    model = replace(model, axis_weights=(1.0, 1.0))
+    plain = replace(model, term=SquaredError(), floor=None, saturation=None)
     is_poisson, is_blurred = isinstance(model.term, Poisson), model.psf is not None
-    # Saturated stars have flat tops, which the squared error would take for a fault of the PSF.
-    if is_poisson and model.saturation is not None and not psf_is_estimate:
-        plain = replace(plain, psf=None)
-    choice = choose_weight(observations, plain, resources, backend, sigma, alpha, psf_is_estimate)
-    model, noise = replace(flat, psf=plane_kernel(model.psf)), choice.noise
-    is_bounded = model.floor is not None or model.saturation is not None
-    # Stein's lemma fails for a PSF's error and for compression, which follow the scene.
-    is_white = all(part.spectrum.is_white for part in noise.components)
-    if psf_is_estimate or not (noise.measurable and is_white):
-        return choice
-    if not (is_poisson or (is_bounded and is_blurred)):
-        return choice
+    if psf_is_estimate or not (is_poisson or (is_blurred and model.floor is not None)):
+        return choose_weight(observations, plain, resources, backend, sigma, alpha, psf_is_estimate)
+    model = replace(model, psf=plane_kernel(model.psf))
     bricks, known = sample_bricks(observations, model.psf)
-    if not known.any():
-        return choice
     seen = bricks[:, known]
     light = typical_light(seen)
-    if not is_blurred and light < _SPARSE * (seen.mean() - np.quantile(seen, 0.05)):
+    is_sparse = light > 0 and light > _SPARSE * (seen.mean() - np.quantile(seen, 0.05))
+    # Saturated stars have flat tops, which the squared error would take for a fault of the PSF.
+    if is_sparse and model.saturation is not None:
+        plain = replace(plain, psf=None)
+    choice = choose_weight(observations, plain, resources, backend, sigma, alpha)
+    noise = choice.noise
+    # Stein's lemma fails for a PSF's error and for compression, which follow the scene.
+    is_white = all(part.spectrum.is_white for part in noise.components)
+    if is_poisson and plain.psf is not None and light < _DIM * noise.level:
+        return replace(choice, lam=_four_digits(choice.lam / _mean_curvature(model.term, seen)))
+    may_round = alpha is None and is_poisson and is_blurred and model.color != "opponent"
+    if not (light and noise.measurable and is_white and (is_sparse or may_round)):
         return choice
     probe = noise.probe(bricks)
 
-    def risk_at(alpha: float) -> TermRisk:
+    def trial(alpha: float) -> TermRisk:
         return TermRisk(bricks, known, probe, replace(model, alpha=alpha), backend, resources)
 
-    may_round = alpha is None and is_poisson and is_blurred
-    clarity, alpha = light / noise.level / _CLEAR, choice.alpha
-    if may_round:  # What a lens makes is round, where total variation would cut steps.
-        alpha = max(alpha, (_ROOT_ALPHA * light * min(clarity, 1)) ** 2)
-    most = _most_for_a_clean_sky(model, seen, probe[:, known])
-    guess = min(choice.lam, most / _FACTOR)
-    reach = min(_REACH, most / guess)
-    lam, risk = minimise(risk_at(alpha), guess, _FACTOR, reach if reach > 2 else 2)
-    if may_round and clarity > 1 and lam < most:
-        allowance = _STAIRCASES * float(np.square(probe[:, known]).sum())
-        if risk_at(_ROUNDER**2 * alpha)(0.75 * lam) < risk + allowance:
-            lam, alpha = 0.75 * lam, _ROUNDER**2 * alpha
-    if lam > 0.7 * _REACH * guess:
-        return replace(choice, ran_away=True)
-    if lam >= most and may_round:
-        alpha = choice.alpha
-    return replace(
-        choice, lam=_rounded(min(lam, most)), alpha=_rounded(alpha) if may_round else alpha
-    )
+    if is_sparse:
+        return _searched(choice, trial, _most_for_a_clean_sky(model, seen, probe[:, known]))
+    return _rounded_off(choice, trial, light, float(np.square(probe[:, known]).sum()))
+
+
+def _searched(choice: Choice, trial: Trial, most: float) -> Choice:
+    """With the λ of least risk, up to `most`."""
+    guess = min(choice.lam, most / 2)
+    lam = minimise(trial(choice.alpha), guess, _FACTOR, min(_REACH, most / guess)).lam
+    return replace(choice, lam=_four_digits(lam), ran_away=False, contradicts_blur=False)
+
+
+def _rounded_off(choice: Choice, trial: Trial, light: float, noise_energy: float) -> Choice:
+    """With a larger α: what a lens makes is round, where total variation would cut steps."""
+    clarity = light / choice.noise.level / _CLEAR
+    lam, alpha = choice.lam, (_ROOT_ALPHA * light * min(clarity, 1)) ** 2
+    if alpha <= choice.alpha:
+        return choice
+    if clarity > 1:
+        rounder = _ROUNDER_LAMBDA * lam, _ROUNDER**2 * alpha
+        if trial(rounder[1])(rounder[0]) < trial(alpha)(lam) + _STAIRCASES * noise_energy:
+            lam, alpha = rounder
+    return replace(choice, lam=_four_digits(lam), alpha=_four_digits(alpha))
 
 
 def _most_for_a_clean_sky(model: Model, values: Array, probe: Array) -> float:
@@ -104,9 +111,15 @@ def _most_for_a_clean_sky(model: Model, values: Array, probe: Array) -> float:
     sigma = float(np.sqrt(np.square(probe[sky]).mean()))
     if not sigma or np.median(values) > model.floor + sigma:
         return math.inf
-    term = model.term
-    curvature = term.scale / max(model.floor - term.zero, sigma) if isinstance(term, Poisson) else 1
+    curvature = _mean_curvature(model.term, values[sky])
     return _MOST_PULL / (curvature * sigma * float(np.linalg.norm(model.psf)))
+
+
+def _mean_curvature(term: DataTerm, values: Array) -> float:
+    """How much more than the squared error the term weighs these values."""
+    if not isinstance(term, Poisson):
+        return 1.0
+    return term.scale / max(float(values.mean()) - term.zero, term.scale / 10)
 
 
 def sample_bricks(observations: Sequence[Observation], kernel: Array | None) -> tuple[Array, Array]:
@@ -120,5 +133,5 @@ def sample_bricks(observations: Sequence[Observation], kernel: Array | None) -> 
     return np.stack(bricks, axis=1), np.array(known)
 
 
-def _rounded(value: float) -> float:
+def _four_digits(value: float) -> float:
     return float(f"{value:.4g}")

@@ -82,7 +82,7 @@ def fit_term(spec: Spec, images: Images, settings: RunSettings, resources: Resou
     return spec
 
 
-def keep_flux(spec: Spec, images: Images, resources: Resources) -> Spec:
+def finish_poisson(spec: Spec, images: Images, resources: Resources) -> Spec:
     """For the Poisson term, once λ and α are final: settles its pedestal and its boost.
 
     Both follow from λ, α and the image alone, so a λ that is passed back gives the same term.

@@ -100,9 +100,9 @@ def resolve(
         spec = spec.noting("strength has no effect where lambda is given: drop one of them")
     spec = _with_solver(spec, first, settings)
     if spec.model.term.name == "poisson":
-        from minsurf_cli.pipeline.data_term import keep_flux
+        from minsurf_cli.pipeline.data_term import finish_poisson
 
-        spec = keep_flux(spec, images, resources)
+        spec = finish_poisson(spec, images, resources)
     if spec.prior == "patches":
         from minsurf_cli.pipeline.patch_stage import resolve_patches
 

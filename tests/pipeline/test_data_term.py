@@ -160,3 +160,14 @@ def test_images_with_nothing_to_measure_come_back(image, noise):
 def test_a_baseline_method_is_refused_with_the_reason(settings):
     with pytest.raises(ValueError, match=r"fpm does not apply, since .*use method pdm"):
         restore(np.ones((8, 8)), method="fpm", **settings)
+
+
+@pytest.mark.parametrize("noise", ["poisson", "impulse"])
+def test_tiles_agree_with_the_whole(photo, noise):
+    clean = np.tile(photo(64, 150), (1, 8))
+    counts = np.random.default_rng(0).poisson(clean / 4) * 4.0
+    image = counts if noise == "poisson" else with_impulses(clean, [0, 255], 5)
+    settings = {"noise": noise, "lam": 0.2, "data_range": 255}
+    whole, tiled = restore(image, **settings), restore(image, max_memory=27e6, **settings)
+    assert said(tiled, "tiles")
+    assert np.sqrt(np.mean(np.square(tiled.image - whole.image))) < 0.25

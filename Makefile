@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+COMMA := ,
 C_FILES := $(shell find minsurf_cli -name '*.[ch]')
 
 .PHONY: demo test lint guard baseline sanitize viewers arm wine bench clean
@@ -44,8 +45,9 @@ clean:
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-# One stamp for each extra of pyproject.toml. A change to the C rebuilds it.
+# One stamp for each extra of pyproject.toml, or for several, as in `.has-test,lint`.
+# A change to the C rebuilds it.
 .venv/.has-%: pyproject.toml setup.py $(C_FILES) | $(BIN)/python
 	@echo "Installing minsurf and its libraries into .venv. This takes a minute or two, the first time only."
 	$(BIN)/python -m pip install --quiet --editable '.$(if $(filter core,$*),,[$*])'
-	touch $@
+	touch $@ $(addprefix .venv/.has-,core $(subst $(COMMA), ,$*))

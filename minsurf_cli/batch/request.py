@@ -16,12 +16,13 @@ from minsurf_cli.settings.schema import SETTINGS
 RULE_REVISIONS = {"lambda": 1, "accuracy": 1, "mask": 1}
 
 # What a setting was in a request that leaves it out, as those of version 0.1.0 do with defaults.
-# A newer setting stood at its default: add it here before that default changes.
+# One that is not listed stood at its default: add it here before that default changes.
 _FIRST_DEFAULTS = {
     **dict.fromkeys(("lambda", "alpha", "sigma", "color", "data_range", "stop"), "auto"),
     **dict.fromkeys(("accuracy", "max_iter", "dt", "format", "dtype", "backend"), "auto"),
     **{"method": "pdm", "blur": "none", "boundary": "free", "mask": "none"},
     **{"tol": 1e-5, "seed": 0, "stretch": False, "ssim_range": 255},
+    **{"noise": "gaussian", "outliers": "keep", "prior": "surface", "best": False, "volume": False},
 }
 
 
@@ -34,17 +35,17 @@ class Request(TypedDict):
 
 
 def request_of(task: Task) -> Request:
-    settings, rules = {}, {}
+    settings, rules, asked = {}, {}, task.settings.with_defaults()
     for name, setting in SETTINGS.items():
         if setting.per_run and task.command in setting.commands:
-            value = getattr(task.settings, setting.attribute)
+            value = getattr(asked, setting.attribute)
             is_file = isinstance(value, Path)
             settings[name] = spell(name, value, brief=True)
             if name in RULE_REVISIONS and (is_file or "auto" in str(settings[name])):
                 rules[name] = RULE_REVISIONS[name]
     # The default accuracy is a constant, unless the noise is faint and α is given.
-    sigma = task.settings.sigma
-    if task.settings.alpha is None or not sigma or (isinstance(sigma, float) and sigma >= 10):
+    sigma = asked.sigma
+    if asked.alpha is None or not sigma or (isinstance(sigma, float) and sigma >= 10):
         rules.pop("accuracy", None)
     return Request(
         command=task.command, image=task.image, run=task.run, settings=settings, rules=rules

@@ -26,12 +26,13 @@ class Specks:
     rate: float  # the share of the pixels that are in specks
     flipped: Array  # for each pattern, whether its centre is wrong
     largest: int  # the most pixels that an island can have and be a speck
+    paper_is_light: bool
 
     halo = _LARGEST + _HALFTONE_REACH + 1
 
     def __call__(self, values: Array, known: Array) -> Judgement:
         light = values == self.light
-        wrong = self.flipped[_pattern(light)]
+        wrong = self.flipped[_pattern(light)] & ~_over_a_stem(light != self.paper_is_light)
         if self.largest > 1:
             wrong |= _islands(light, self.largest) | _islands(~light, self.largest)
         side = 2 * _HALFTONE_REACH + 1
@@ -66,9 +67,10 @@ def find_specks(sample: Windows, dark: float, light: float) -> Specks:
     flipped &= counts < others
     flipped[0, 0, 255] = flipped[0, 1, 0] = rate > 0
     cleaned = is_light ^ flipped.ravel()[_pattern(is_light)]
-    ink = cleaned != (np.mean(cleaned, where=sample.known) > 0.5)
+    paper_is_light = bool(np.mean(cleaned, where=sample.known) > 0.5)
+    ink = cleaned != paper_is_light
     largest = min(int(_stroke_width(ink) ** 2 / 3), _LARGEST)
-    specks = Specks(dark, light, rate, flipped.ravel(), largest)
+    specks = Specks(dark, light, rate, flipped.ravel(), largest, paper_is_light)
     if largest > 1:
         changed = specks(sample.values, sample.known).values != sample.values
         # An island at a window's edge may be part of a letter.
@@ -102,6 +104,13 @@ def _flip_rate(counts: Array) -> float:
     chance = rate * (pairs + singles)
     is_picture = plain.sum() < _LEAST_PLAIN * (1 - rate) ** 8 * counts.sum()
     return 0.0 if is_picture or pairs < chance / 2 - 3 * chance**0.5 else float(rate)
+
+
+def _over_a_stem(ink: Array) -> Array:
+    """Ink that stands one or two pixels above the top of an upright stroke: the dot of an i."""
+    near = Neighbours(ink, 7)
+    below = [near.at(down, 0) for down in range(8)]
+    return below[0] & ~below[1] & np.all(below[3:], axis=0)
 
 
 def _stroke_width(ink: Array) -> float:

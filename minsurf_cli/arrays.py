@@ -49,6 +49,11 @@ def whole(shape: Shape) -> Window:
     return tuple(slice(0, size) for size in shape)
 
 
+def middle(shape: Shape, side: int) -> Window:
+    """The window in the middle of `shape` that is at most `side` long."""
+    return tuple(slice(max((n - side) // 2, 0), min((n + side) // 2, n)) for n in shape)
+
+
 def shifted(window: Window, origin: Window) -> Window:
     """`window`, given relative to the corner of `origin`, in the coordinates of `origin` itself."""
     pairs = zip(window, origin, strict=True)

@@ -2,50 +2,105 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 import numpy as np
 
 from minsurf_cli.arrays import Array
 
-_MOST_SAMPLES = 1 << 16
+_MOST_SAMPLES = 1 << 15
+_BACKGROUND = 0.1  # of the range: a quarter of the pixels this near the least are a background
+
+
+def _pooled_by(pool: Any, default: float) -> Any:
+    return field(default=default, metadata={"pool": pool})
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """In grey levels, over the known pixels. The sums are estimated from a sample of the rows."""
+    """Of the observed f and the result u, in grey levels, over the known pixels.
+
+    Sums are estimated from a sample of the rows. "Black" is the least that the scene can hold: the
+    level of its background if it has one, or else zero.
+    """
 
     samples: float = 0.0
     missing: float = 0.0
     observed: float = 0.0  # Σ f
-    restored: float = 0.0  # Σ u
+    squares: float = 0.0  # Σ f²
+    light: float = 0.0  # Σ (f − black)
     change: float = 0.0  # Σ (u − f)²
-    undershoots: float = 0.0  # samples far below the least of f
-    observed_range: tuple[float, float] = (math.inf, -math.inf)
-    restored_range: tuple[float, float] = (math.inf, -math.inf)
+    undershoot: float = 0.0  # Σ (u − black)² where u lies under black: it is all error
+    observed_roughness: float = 0.0  # Σ |∂f/∂x| + |∂f/∂y|
+    restored_roughness: float = 0.0
+    gained: float = 0.0  # Σ (u − f), over every pixel
+    deepest: float = _pooled_by(max, 0.0)  # how far u goes under a background
+    observed_low: float = _pooled_by(min, math.inf)
+    observed_high: float = _pooled_by(max, -math.inf)
+    restored_low: float = _pooled_by(min, math.inf)
+    restored_high: float = _pooled_by(max, -math.inf)
+
+    @property
+    def contrast(self) -> float:
+        """The standard deviation of f."""
+        return math.sqrt(max(self.squares / self.samples - (self.observed / self.samples) ** 2, 0))
+
+    @property
+    def rms_change(self) -> float:
+        return math.sqrt(self.change / self.samples)
 
 
 def gather_evidence(observed: Array, restored: Array, missing: Array | None) -> Evidence:
+    """The evidence of one tile's (channels, *shape) arrays."""
     hidden = 0 if missing is None else len(observed) * int(np.count_nonzero(missing))
     known = observed.size - hidden
-    if not known:
-        return Evidence(missing=hidden)
-    low, high = _range(observed, missing)
+    # Each sampled row comes with the next, for the differences between them.
     skip = 1 + observed.size // _MOST_SAMPLES
-    f, u = (x[..., ::skip, :].astype(np.float64) for x in (observed, restored))
+    rows = np.arange(0, observed.shape[-2], skip)
+    pairs = np.array([rows, np.minimum(rows + 1, observed.shape[-2] - 1)]).T
+    seen = np.ones(observed.shape[1:-2] + pairs.shape + observed.shape[-1:], bool)
     if missing is not None:
-        f, u = (x[:, ~missing[..., ::skip, :]] for x in (f, u))
-    far_below = u < low - (high - low) / 4 - 1e-6 * abs(low)
-    sums = (float(x.sum()) * known / max(f.size, 1) for x in (f, u, np.square(u - f), far_below))
-    return Evidence(known, hidden, *sums, (low, high), _range(restored, missing))  # type: ignore
+        seen = ~missing[..., pairs, :]
+    if not seen[..., 0, :].any():
+        return Evidence(missing=hidden)
+    sampled = [x[..., pairs, :].astype(np.float64) for x in (observed, restored)]
+    f, u = (x[..., 0, :][:, seen[..., 0, :]] for x in sampled)
+    every_f, every_u = (x if missing is None else x[:, ~missing] for x in (observed, restored))
+    low, high, least = float(every_f.min()), float(every_f.max()), float(every_u.min())
+    has_background = np.mean(f <= low + _BACKGROUND * (high - low)) > 0.25
+    black = low if has_background else max(low - (high - low) / 2, 0 if low >= 0 else -math.inf)
+    weight = known / f.size
+    return Evidence(
+        samples=known,
+        missing=hidden,
+        observed=weight * float(f.sum()),
+        squares=weight * float(np.square(f).sum()),
+        light=weight * float((f - black).sum()),
+        change=weight * float(np.square(u - f).sum()),
+        undershoot=weight * float(np.square(np.minimum(u - black, 0)).sum()),
+        observed_roughness=weight * _roughness(sampled[0], seen),
+        restored_roughness=weight * _roughness(sampled[1], seen),
+        gained=float(every_u.sum(dtype=np.float64) - every_f.sum(dtype=np.float64)),
+        deepest=(low - least) * bool(has_background),
+        observed_low=low,
+        observed_high=high,
+        restored_low=least,
+        restored_high=float(every_u.max()),
+    )
 
 
 def pool_evidence(parts: Sequence[Evidence]) -> Evidence:
-    *sums, observed, restored = zip(*map(astuple, parts), strict=True)
-    ranges = ((min(low for low, _ in x), max(high for _, high in x)) for x in (observed, restored))
-    return Evidence(*map(math.fsum, sums), *ranges)  # type: ignore
+    return Evidence(
+        *(
+            entry.metadata.get("pool", sum)(getattr(part, entry.name) for part in parts)
+            for entry in fields(Evidence)
+        )
+    )
 
 
-def _range(values: Array, missing: Array | None) -> tuple[float, float]:
-    known = values if missing is None else values[:, ~missing]
-    return float(known.min()), float(known.max())
+def _roughness(pairs: Array, seen: Array) -> float:
+    """Σ |∂/∂x| + |∂/∂y| between known pixels, for (..., 2, width) pairs of rows."""
+    down = np.abs(pairs[..., 1, :] - pairs[..., 0, :]) * seen.all(axis=-2)
+    across = np.abs(np.diff(pairs[..., 0, :])) * (seen[..., 0, 1:] & seen[..., 0, :-1])
+    return float(down.sum() + across.sum())

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from minsurf_cli.arrays import Spacing
+from minsurf_cli.arrays import Spacing, middle
 from minsurf_cli.errors import InputError
 from minsurf_cli.model.data_terms import DataTerm, Huber, Poisson
 from minsurf_cli.model.model import DEFAULT_ALPHA, Model
@@ -21,6 +22,10 @@ from minsurf_cli.solvers import native
 from minsurf_cli.solvers.baselines.tmm import default_dt
 from minsurf_cli.solvers.select import check_method, choose_backend
 from minsurf_cli.solvers.solve import SolverOptions
+from minsurf_cli.spans import bands
+
+if TYPE_CHECKING:
+    from minsurf_cli.estimate.weight import Choice
 
 _ACCURACY = 0.25
 _MAX_ITER = {"paper": 500, "accuracy": 20_000}
@@ -85,7 +90,7 @@ def resolve(
     spec = _as_given(settings, first.group, len(first.shape), first.spacing)
     spec = replace(
         spec,
-        model=replace(spec.model, color=_color(first, settings.color)),
+        model=replace(spec.model, color=_color(images, settings.color)),
         sigma=settings.sigma_of(first.group, first.data_range),
     )
     if blind := to_estimate(pick(settings.blur, first.group)):
@@ -140,6 +145,8 @@ def _with_weight(
     alpha = pick(settings.alpha, channel)
     in_planes = replace(spec.model, axis_weights=spec.model.axis_weights[-2:])
     choice = choose_weight(images, in_planes, resources, backend, spec.sigma, alpha)
+    if spec.sigma is None and spec.model.psf is None and not choice.noise.measurable:
+        choice = _keeping_whole_numbers(choice, images[0])
     model = replace(spec.model, lam=choice.lam, alpha=choice.alpha)
     if spec.z_weight is not None:
         from minsurf_cli.estimate.weight.volume import choose_for_volume
@@ -148,8 +155,27 @@ def _with_weight(
         model = choose_for_volume(images, model, choice.noise, backend, resources, *free)
     if alpha is None and model.alpha == DEFAULT_ALPHA:  # See `_accuracy`.
         model = replace(model, alpha=0.01001)
-    spec = replace(spec, model=model, sigma=choice.sigma, noise=choice.noise, is_tuned=True)
-    return spec.at_strength(settings.strength)
+    return replace(
+        spec,
+        model=model,
+        sigma=choice.sigma,
+        noise=choice.noise,
+        is_tuned=True,
+        measured_sigma=choice.measured_sigma,
+        contradicts_blur=choice.contradicts_blur,
+    ).at_strength(settings.strength)
+
+
+def _keeping_whole_numbers(choice: "Choice", image: Observation) -> "Choice":
+    """Integers with no noise, such as labels, must not move by half a count however large they are.
+
+    No pixel moves by more than 4/λ.
+    """
+    count = 255 / image.data_range
+    if image.pixels.dtype.kind == "f" or image.missing is not None or choice.lam * count > 16:
+        return choice
+    lam, sigma = (float(f"{x:.4g}") for x in (50 / count, count / 12**0.5))
+    return replace(choice, lam=lam, sigma=sigma, measured_sigma=sigma)
 
 
 def _with_solver(spec: Spec, first: Observation, settings: RunSettings) -> Spec:
@@ -169,15 +195,30 @@ def _weight_from(spacing: Spacing) -> float:
     return float(f"{pixel / z:.4g}") if z and pixel else 1.0
 
 
-def _color(observation: Observation, asked: str | None) -> str:
+def _color(images: Sequence[Observation], asked: str | None) -> str:
     """How the channels share edges. `opponent` needs three; other counts are coupled as stored."""
-    color = asked or ("opponent" if observation.rgb else "separate")
+    observation = images[0]
+    color = asked or ("opponent" if observation.rgb and _all_channels_vary(images) else "separate")
     if color != "separate" and observation.channels > native.MAX_CHANNELS:
         raise InputError(
             f"{observation.channels} channels are more than the {native.MAX_CHANNELS} that can be "
             "coupled: use color separate"
         )
     return "coupled" if color == "opponent" and observation.channels != 3 else color
+
+
+def _all_channels_vary(images: Sequence[Observation]) -> bool:
+    """False for stains saved as RGB with a channel left empty. Opponent colour would fill it."""
+    first, varies = None, np.zeros(images[0].channels, bool)
+    for image in images:
+        for window in bands(image.pixels.shape):
+            rows = image.pixels[window].reshape(-1, image.channels)
+            first = rows[0] if first is None else first
+            for some in rows[::97], rows:  # A glance settles it for nearly every image.
+                varies |= (some != first).any(axis=0)
+                if varies.all():
+                    return True
+    return False
 
 
 def _accuracy(observation: Observation, model: Model, sigma: float | None) -> float:
@@ -191,8 +232,7 @@ def _accuracy(observation: Observation, model: Model, sigma: float | None) -> fl
     accuracy = sigma / 40
     if accuracy < _ACCURACY:
         observation = observation.planes()[len(observation.planes()) // 2]
-        middle = (slice(max(n // 2 - 128, 0), min(n // 2 + 128, n)) for n in observation.shape)
-        values, missing = observation.read(tuple(middle))
+        values, missing = observation.read(middle(observation.shape, 256))
         if model.psf is not None or observation.missing is not None or missing is not None:
             # What a blur or a hole has lost dwarfs faint noise, and it scales with the contrast.
             known = values if missing is None or missing.all() else values[:, ~missing]

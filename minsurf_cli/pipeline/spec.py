@@ -24,6 +24,8 @@ class Spec:
     patches: "tuple[PatchPrior, ...]" = ()  # one for each surface, where the prior is patches
     strength: float = 1.0  # the factor on the smoothing that was chosen; λ already includes it
     is_tuned: bool = False  # whether λ was chosen, and not given
+    measured_sigma: float | None = None  # what the image showed as λ was chosen, whatever σ says
+    contradicts_blur: bool = False  # whether it has detail that the blur could not have passed
     is_blind: bool = False  # whether the PSF was estimated
     notes: tuple[str, ...] = ()  # on how the values were found
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from minsurf_cli.arrays import Array, Shape, Window, shifted
 from minsurf_cli.model import colour, psf
+from minsurf_cli.model.model import Model
 from minsurf_cli.pipeline.outcome import Outcome, combine
 from minsurf_cli.pipeline.spec import Spec
 from minsurf_cli.pipeline.stage import Tile, TileState
@@ -28,9 +29,11 @@ class SurfaceStage:
         """A false edge is felt across the flat patches that λ makes, and through the blur."""
         model = self.spec.model
         smoothing = min(2 / model.lam, 512)
+        if len(model.axis_weights) == 3:
+            return _brick_halo(model, smoothing)
         # Undoing a blur carries an error far: along a streak, some thirty times its RMS width.
         ringing = 0 if model.psf is None else max(*model.psf.shape, 30 * psf.rms_width(model.psf))
-        return (_LEAST_HALO + math.ceil(smoothing + ringing),) * len(model.axis_weights)
+        return (_LEAST_HALO + math.ceil(smoothing + ringing),) * 2
 
     def memory(self, shape: Shape, masked: bool, peak: float) -> int:
         model, options = self.spec.model, self.spec.solver
@@ -65,6 +68,18 @@ class SurfaceStage:
         u = solver.image()[:, *problem.frame]
         del solver, problem  # They hold most of the memory.
         return model.restored(u), outcome
+
+
+def _brick_halo(model: Model, smoothing: float) -> Shape:
+    """An error spreads over a third axis, so it fades sooner than in a plane."""
+    kernel = np.ones((1, 1, 1)) if model.psf is None else model.psf
+    return tuple(
+        math.ceil(
+            min(weight, 1) * (_LEAST_HALO + smoothing) / 2
+            + min(12 * psf.rms_width(profile), 16 + len(profile) / 2)
+        )
+        for weight, profile in zip(model.axis_weights, psf.profiles(kernel), strict=True)
+    )
 
 
 def _share(tile: Tile, frame: Window) -> Window:

@@ -13,8 +13,8 @@ from minsurf_cli.spans import split
 
 Cut = list[tuple[slice, slice]]  # along one axis: each piece's core and window
 
-_LEAST_HALO = 16  # however short memory is
-_LEAST_CORE = 192
+_LEAST_HALO = 16  # along the axis that has the most, however short memory is
+_LEAST_CORE = {2: 192, 3: 48}  # of a tile and of a brick
 _FIXED_BYTES = 24_000_000  # strips being converted or scored, and the patches that choose λ
 
 
@@ -23,7 +23,7 @@ def memory_needed(
 ) -> tuple[int, int]:
     """Bytes to restore an image of (*shape, channels) whole, and in the smallest tiles."""
     smallest = (
-        min(size + 2 * halo * periodic, _LEAST_CORE + 2 * halo)
+        min(size + 2 * halo * periodic, _LEAST_CORE[len(shape) - 1] + 2 * halo)
         for size, halo in zip(shape[:-1], _halos(stages), strict=True)
     )
     untiled = _bytes(shape, stages, masked, peak)
@@ -70,15 +70,20 @@ def _cheapest(
     shape: Shape, halos: Shape, periodic: bool, fits: Callable[[Shape], bool]
 ) -> list[Tile]:
     """The tiles that fit and read the fewest pixels in all. Empty if none fit."""
-    ways = product(*(_cuts(*axis, periodic) for axis in zip(shape, halos, strict=True)))
+    ways = product(
+        *(
+            _cuts(*axis, _LEAST_CORE[len(shape)], periodic)
+            for axis in zip(shape, halos, strict=True)
+        )
+    )
     fitting = (way for way in ways if fits(tuple(max(_lengths(cut)) for cut in way)))
     best = min(fitting, key=lambda way: math.prod(sum(_lengths(cut)) for cut in way), default=None)
     return [Tile(*zip(*pieces, strict=True)) for pieces in product(*best)] if best else []
 
 
-def _cuts(size: int, halo: int, periodic: bool) -> Iterator[Cut]:
+def _cuts(size: int, halo: int, least: int, periodic: bool) -> Iterator[Cut]:
     """Ways to cut an axis, from one piece to the smallest that are worth their halo."""
-    pieces, most = 1, -(-size // max(_LEAST_CORE, halo // 2))
+    pieces, most = 1, -(-size // max(least, halo // 2))
     low, high = (-halo, size + halo) if periodic else (0, size)
     while True:
         yield [

@@ -4,15 +4,17 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+from minsurf_cli import restore
 from minsurf_cli.errors import InputError
 from minsurf_cli.model import holes
 from minsurf_cli.model.measured_psf import MeasuredPsf
 from minsurf_cli.model.observation import Observation
 from minsurf_cli.model.psf import gaussian, motion
 from minsurf_cli.pipeline.image import plan_image, restore_tiles, stages_of, write_image
-from minsurf_cli.pipeline.resolve import resolve
+from minsurf_cli.pipeline.resolve import outline, resolve
 from minsurf_cli.pipeline.tiles import memory_needed, plan_tiles
 from minsurf_cli.resources import Resources
+from minsurf_cli.settings.blur import parse_blur
 from minsurf_cli.settings.schema import RunSettings
 
 CASES = {
@@ -87,6 +89,22 @@ def test_the_memory_estimate_covers_what_is_taken(scene, case, method):
         for shape in (seen.pixels.shape, (1, 1, 1))
     )
     assert peak <= needed - fixed
+
+
+@pytest.mark.parametrize("blur", [None, "gaussian(1,0.7,0.7)"])
+def test_bricks_leave_no_seam(blur):
+    rng = np.random.default_rng(0)
+    clean = 60 + 120.0 * (ndimage.gaussian_filter(rng.normal(size=(220, 10, 220)), 4) > 0)
+    seen = ndimage.gaussian_filter(clean, (1, 0.7, 0.7)) + rng.normal(0, 10, clean.shape)
+    settings = {"lam": 0.12, "blur": blur, "volume": True, "data_range": 255, "accuracy": 0.5}
+    spec = outline(RunSettings(lam=0.12, blur=blur and parse_blur(blur)), 0, 3, (None,) * 3)
+    needed, least = memory_needed((*seen.shape, 1), stages_of(spec), False, False)
+    alone, cut = (
+        restore(seen, max_memory=m, **settings) for m in (None, (needed + 2 * least) // 3)
+    )
+    assert "tiles" in cut.notes[0] and len(cut.notes) == 1
+    for across in (0, 1), (1, 2):
+        assert np.sqrt(np.mean((cut.image - alone.image) ** 2, axis=across)).max() < 0.5
 
 
 def test_a_few_bright_pixels_do_not_break_the_memory_limit():

@@ -16,8 +16,8 @@ from minsurf_cli.resources import Resources
 from minsurf_cli.solvers.base import Solver
 from minsurf_cli.solvers.select import make_solver
 
-_SHAPE, _SHAPE_WITH_BLUR = (16, 40, 40), (32, 64, 64)
-_SAMPLES = 160_000
+_SHAPE, _SHAPE_WITH_BLUR = (16, 40, 40), (24, 48, 48)
+_SAMPLES, _SAMPLES_WITH_BLUR = 160_000, 120_000
 _CANDIDATES = 48
 _NUDGE = 0.05  # of the noise
 _ITERATIONS, _ITERATIONS_WITH_BLUR = (24, 16), (36, 20)  # from a cold start, and from a warm one
@@ -48,7 +48,8 @@ def sample_bricks(volumes: Sequence[Observation], noise: NoiseModel, blurred: bo
         known = values.reshape(len(values), -1) if missing is None else values[:, ~missing]
         if known.size > values.size // 8 and (detail := float(known.std(axis=1).sum())):
             found.append((detail, turn, volume, window))
-    count = min(len(found), room, max(1, _SAMPLES // (shape.prod() * volumes[0].channels)))
+    samples = _SAMPLES_WITH_BLUR if blurred else _SAMPLES
+    count = min(len(found), room, max(1, samples // (shape.prod() * volumes[0].channels)))
     found.sort(key=lambda each: each[:2])
     bricks = []
     for rank in range(count):
@@ -83,12 +84,11 @@ class BrickRisk:
         self._solvers: list[list[Solver]] = [[] for _ in self._twins]
         self._grid = fast_grid(*(size + 8 for size in bricks[0].values.shape[1:]))
         self._wiener = None if model.psf is None else _wiener(model.psf, self._grid)
-        self.seen: dict[float, float] = {}
         self.images: list[Array] = []  # of the bricks, at the last λ
 
     def __call__(self, lam: float) -> float:
         solved = self._resources.map(lambda i: self._solved(i, lam), range(len(self._twins)))
-        self.images, self.seen[lam] = [image for image, _ in solved[::2]], 0.0
+        self.images, total = [image for image, _ in solved[::2]], 0.0
         for brick, (_, plain), (_, nudged) in zip(
             self._bricks, solved[::2], solved[1::2], strict=True
         ):
@@ -100,8 +100,8 @@ class BrickRisk:
                 for x in (plain - brick.values, brick.probe, (nudged - plain) / _NUDGE)
             )
             terms = (residual * residual.conj() + 2 * probe * response.conj()).real
-            self.seen[lam] += float(terms.sum(dtype=np.float64))
-        return self.seen[lam]
+            total += float(terms.sum(dtype=np.float64))
+        return total
 
     def _solved(self, twin: int, lam: float) -> tuple[Array, Array]:
         """u and Ku, within the brick."""

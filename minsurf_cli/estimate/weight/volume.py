@@ -1,6 +1,5 @@
 """Chooses λ, α and the weight along Z together, for a volume."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -17,6 +16,7 @@ from minsurf_cli.resources import Resources
 
 _FIRST_REACH, _LATER_REACH = 300, 6  # how far λ may lie from its guess, as a factor
 _FIRST_Z_WEIGHTS, _Z_WEIGHTS, _Z_STEP = (0.2, 1.5), (0.02, 4.0), 1.7
+_COSTLY_VOXELS = 500_000
 _ROOT_ALPHAS = (0.02, 0.25, 1, 4, 16)  # times the noise: from total variation to nearly quadratic
 
 
@@ -55,7 +55,7 @@ def choose_for_volume(
     if free_alpha:
         alphas = [(root * noise.level) ** 2 for root in _ROOT_ALPHAS[1:]]
         best = search.descend(best, lambda m, alpha: replace(m, alpha=alpha), alphas)
-    if free_z_weight:
+    if free_z_weight and not _is_costly(bricks[0], model):
         start, first = best, best.model.axis_weights[0]
         for step in _Z_STEP, 1 / _Z_STEP:
             weights = [
@@ -75,12 +75,8 @@ class _Search:
 
     def best_lambda(self, model: Model, factor: float, reach: float) -> _Trial:
         risk = BrickRisk(self.bricks, model, self.backend, self.resources)
-        lam = minimise(risk, model.lam, factor, reach)
-        # The risk at that λ, from the parabola through the three nearest that were tried.
-        near = sorted(risk.seen, key=lambda tried: abs(math.log(tried / lam)))[:3]
-        offsets, risks = np.log(np.divide(near, lam)), [risk.seen[tried] for tried in near]
-        least = np.polynomial.polynomial.polyfit(offsets, risks, len(near) - 1)[0]
-        return _Trial(replace(model, lam=lam), float(least), risk.images)
+        least = minimise(risk, model.lam, factor, reach)
+        return _Trial(replace(model, lam=least.lam), least.risk, risk.images)
 
     def descend(
         self, best: _Trial, change: Callable[[Model, float], Model], values: list[float]
@@ -94,6 +90,12 @@ class _Search:
                 break
             best = trial
         return best
+
+
+def _is_costly(brick: Brick, model: Model) -> bool:
+    """A large PSF makes every trial slow. The Z weight gains least, so it keeps its first guess."""
+    reach = 1 if model.psf is None else np.array(model.psf.shape)
+    return bool(np.prod(np.add(brick.values.shape[1:], reach)) > _COSTLY_VOXELS)
 
 
 def _pull(model: Model, images: list[Array]) -> float:

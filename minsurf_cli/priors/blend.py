@@ -19,9 +19,10 @@ ALL: Shares = (1.0, 1.0)
 _FAINT, _STRONG = 0.01, 0.06  # the change's local power, over the noise's variance
 _SIDE = 9  # of the box that is applied twice for a local mean
 _CELL = 16  # pixels. Sums over cells of this side are taken to be independent.
-# What the shares tend to be, and how far they stray. A small sample changes them little.
-USUAL, USUAL_WITH_BLUR = (0.25, 0.95), (0.25, 0.75)
-_SPREAD = np.array([0.3, 0.2])
+# What the shares tend to be, and how far they stray. A small sample changes them little. The
+# risk's estimate runs a little against the filter, which the first pair makes up for.
+USUAL, USUAL_WITH_BLUR = (0.6, 1.05), (0.25, 0.75)
+_SPREAD = np.array([0.3, 0.15])
 
 
 class Trial(NamedTuple):
@@ -61,7 +62,7 @@ def best_shares(trials: list[Trial], usual: Shares) -> Shares:
     grams, pulls = (np.concatenate(each) for each in zip(*trials, strict=True))
     gram, pull = grams.sum(axis=0), pulls.sum(axis=0)
     if not (scale := gram.trace()) > 0:
-        return usual
+        return min(usual[0], 1), min(usual[1], 1)
     grams, pulls, gram, pull = grams / scale, pulls / scale, gram / scale, pull / scale
     scatter = pulls - grams @ np.linalg.solve(gram + 1e-6 * np.eye(2), pull)
     doubt = scatter.T @ scatter + gram / len(grams) ** 2

@@ -54,6 +54,7 @@ _RIDGE = 0.8  # of the noise's variance; the pilot has lost some of the signal's
 _MOST_ESTIMATED = 64  # patches of a group; the rest only serve the regression
 # By the share of the noise's variance that outlasts halving, how far the halved image is believed.
 _OUTLASTING, _TRUST = (0.22, 0.5), (0.25, 0.75)
+_TRUST_IN_REGRESSION = 0.4
 _WORTH_HALVING_AGAIN = 0.3
 _LEAST_VARIANCE = 1e-6
 
@@ -68,6 +69,7 @@ class Denoiser:
     covariances: Array  # (channels, 2·REACH + 1, 2·REACH + 1): the noise's autocovariances
     guides: int  # how many of the first channels hold the detail, and guide the matching
     layouts: Layouts
+    regressions: int = 1  # at how many scales the second pass may be the costly regression
 
     def denoise(
         self,
@@ -81,14 +83,14 @@ class Denoiser:
         """The whole filter, at no more than so many `scales`. `surface` is a smooth estimate."""
         pilot = self.threshold(noisy, levels, frame.part(0, 3))
         pilot += _SURFACE_IN_PILOT * (surface - pilot)
-        fine = self.refine(noisy, pilot, levels, frame.part(1, 3), regress=is_finest)
+        fine = self.refine(noisy, pilot, levels, frame.part(1, 3), regress=self.regressions > 0)
         del pilot
         halved = np.array([pyramid.halved_covariance(each) for each in self.covariances])
         outlasting = halved[:, REACH, REACH] / self._variances
         if scales == 1 or not (is_finest or outlasting.max() > _WORTH_HALVING_AGAIN):
             return fine
         origin = frame.origin
-        coarse = replace(self, covariances=halved).denoise(
+        coarse = replace(self, covariances=halved, regressions=self.regressions - 1).denoise(
             pyramid.halved(noisy, origin),
             pyramid.halved(surface, origin),
             None if levels is None else levels[..., origin[1] % 2 :: 2, origin[2] % 2 :: 2],
@@ -97,7 +99,10 @@ class Denoiser:
             is_finest=False,
         )
         coarse -= pyramid.halved(fine, origin)
-        coarse *= np.interp(outlasting, _OUTLASTING, _TRUST).astype(np.float32)[:, None, None, None]
+        trust = np.interp(outlasting, _OUTLASTING, _TRUST)
+        coarse *= np.maximum(trust, _TRUST_IN_REGRESSION * (self.regressions > 1)).astype(
+            np.float32
+        )[:, None, None, None]
         fine += pyramid.doubled(coarse, origin, fine.shape)
         return fine
 

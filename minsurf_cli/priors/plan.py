@@ -18,8 +18,9 @@ from minsurf_cli.priors.trials import Bench, Solve
 
 _MOST_SCALES, _LEAST_SIDE = 3, 16  # of the pyramid, and of its smallest image
 _GUIDING_SLOPE, _MOST_GUIDES = 0.5, 3  # an axis guides if it has this share of the first's slope
-_DOUBT_OF_GRAIN = 0.25
+_DOUBT_OF_GRAIN, _DOUBT_OF_GRAIN_WITH_BLUR = 0.25, 0.55
 _EVEN = 0.2  # A variance that strays less with brightness is taken to be the same everywhere.
+_SWAMPED = 0.4  # Under this slope, in noise levels, the halved image is worth more work.
 _MOST_BLENDS = 4  # More separate channels than this share one blend.
 
 
@@ -54,7 +55,8 @@ def plan_priors(
 
 def _with_shares(prior: PatchPrior, shares: blend.Shares) -> PatchPrior:
     """Grain is often measured too low, and the estimated risk then favours the filter too much."""
-    most = 1 - _DOUBT_OF_GRAIN * float(prior.denoiser.grain[0])
+    doubt = _DOUBT_OF_GRAIN if prior.model.psf is None else _DOUBT_OF_GRAIN_WITH_BLUR
+    most = 1 - doubt * float(prior.denoiser.grain[0])
     return replace(prior, shares=(min(shares[0], most), min(shares[1], most)))
 
 
@@ -89,6 +91,7 @@ def _fitted(
         np.array([_covariance(noise, axis) for axis in axes]),
         int(np.clip(np.count_nonzero(slopes > _GUIDING_SLOPE * slopes[0]), 1, _MOST_GUIDES)),
         VOLUME if len(shape) == 3 and shape[0] > 1 else PLANE,
+        regressions=2 if slopes[0] < _SWAMPED else 1,
     )
     scales = int(np.clip(1 + np.log2(min(shape[-2:]) / _LEAST_SIDE), 1, _MOST_SCALES))
     curves = np.hstack([part.curve.variance for part in noise.components])

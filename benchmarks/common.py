@@ -9,16 +9,21 @@ import numpy as np
 from minsurf_cli.arrays import Array
 
 
-def seconds(*works: Callable[[], object], budget: float = 4.0) -> list[float]:
+def seconds(
+    *works: Callable[[], object],
+    budget: float = 4.0,
+    clock: Callable[[], float] = time.perf_counter,
+) -> list[float]:
     """The best time of each. They take turns, so that a slow spell of the machine hits them all."""
     best = [math.inf] * len(works)
     deadline = time.perf_counter() + budget
     while True:
         for index, work in enumerate(works):
             turn_ends = time.perf_counter() + 0.3
-            while (start := time.perf_counter()) < turn_ends:
+            while time.perf_counter() < turn_ends:
+                start = clock()
                 work()
-                best[index] = min(best[index], time.perf_counter() - start)
+                best[index] = min(best[index], clock() - start)
         if time.perf_counter() > deadline:
             return best
 

@@ -1,4 +1,4 @@
-"""Other libraries' solvers for the same problem (α = 0), each stopped as early as it can be."""
+"""Other libraries' methods. Those for the same problem (α = 0) stop as early as they can."""
 
 import math
 from collections.abc import Callable
@@ -8,7 +8,7 @@ import pylops
 import pyproximal
 from pyproximal.optimization.primaldual import PrimalDual
 from scipy import fft
-from skimage.restoration import denoise_tv_chambolle
+from skimage.restoration import denoise_tv_chambolle, richardson_lucy
 
 from benchmarks.common import rms
 from minsurf_cli.arrays import Array
@@ -22,6 +22,8 @@ def chambolle(f: Array, lam: float) -> Peer:
 
 
 def pyproximal_tv(f: Array, lam: float) -> Peer:
+    """It works in float64, whatever it is given."""
+
     def run(count: int) -> Array:
         prox = pyproximal.TV(f.shape, sigma=1 / lam, niter=count, rtol=0).prox
         return prox(f.ravel(), 1.0).reshape(f.shape)
@@ -64,6 +66,25 @@ def pyproximal_primal_dual(f: Array, kernel: Array, lam: float, tau: float) -> P
         return u.reshape(f.shape)
 
     return run
+
+
+def padded_richardson_lucy(f: Array, kernel: Array, count: int) -> Array:
+    """scikit-image's, in float32, on each channel mirrored outward so that no edge rings."""
+    down, across = kernel.shape
+    wide = np.pad(np.maximum(f, 0), ((down, down), (across, across), (0, 0)), "symmetric")
+    planes = [
+        richardson_lucy(plane, kernel.astype(np.float32), count, clip=False)
+        for plane in np.ascontiguousarray(np.moveaxis(wide, -1, 0))
+    ]
+    return np.stack(planes, axis=-1)[down:-down, across:-across]
+
+
+def redlionfish(f: Array, psf: Array, count: int) -> Array:
+    """Its Richardson–Lucy on the CPU. It wraps round, so the caller should pad what needs it."""
+    from RedLionfishDeconv import doRLDeconvolutionFromNpArrays
+
+    u = doRLDeconvolutionFromNpArrays(f, psf, niter=count, method="cpu")
+    return u * (f.sum() / u.sum())
 
 
 def fewest_iterations(peer: Peer, best: Array, within: float, guess: int) -> int:

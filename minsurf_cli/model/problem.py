@@ -180,7 +180,7 @@ class Problem:
         if self.saturation is not None:
             v = np.where(f >= self.saturation, np.minimum(v, f), v)
         costs = self.data_lams.astype(v.dtype) * self.term.value(v, f)
-        return costs if self.missing is None else np.where(self.missing[window], 0, costs)
+        return costs if self.missing is None else costs * ~self.missing[window]
 
     @property
     def data_lams(self) -> Array:

@@ -101,7 +101,8 @@ class NativeLocalPdm(LocalScheme):
         else:
             u[:] = f[:] = start[:, *owned]
         if problem.observed is not None:
-            np.copyto(f, np.nan, where=~problem.observed[owned])
+            with np.errstate(invalid="ignore"):  # 0/0 is NaN, and quicker than a scattered choice.
+                f += f.dtype.type(0) / problem.observed[owned]
 
     def _sweep(self, steps: Array) -> None:
         self.resources.map(lambda block: _kernels.sweep(self._describe(block), steps), self._blocks)

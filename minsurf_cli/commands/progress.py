@@ -1,9 +1,11 @@
 """The progress bar. It counts the finished share of each running image, so it moves within one."""
 
 import sys
+import threading
 from time import monotonic
 
 _LEAST_SECONDS = 1.0  # before that, the time left would be a wild guess
+_TICK_SECONDS = 0.5
 
 
 class ProgressBar:
@@ -22,24 +24,37 @@ class ProgressBar:
             dynamic_ncols=True,
             miniters=0,  # so that the clock runs while the share stands still
         )
+        # No progress comes while an image is read and measured, so a thread keeps the clock going.
+        self._lock, self._closed = threading.Lock(), threading.Event()
+        self._ticker = threading.Thread(target=self._tick, daemon=True)
+        self._ticker.start()
 
     def advance(self, position: int, share: float) -> None:
-        self._shares[position] = min(max(share, self._shares.get(position, 0.0)), 1.0)
-        self._draw()
+        with self._lock:
+            self._shares[position] = min(max(share, self._shares.get(position, 0.0)), 1.0)
+            self._draw()
 
     def finish(self, position: int, resumed: bool, total: int) -> None:
         """`total` is the newest estimate of the number of images."""
-        self._shares.pop(position, None)
-        self._finished += 1
-        self._resumed += resumed
-        self._total = max(total, self._finished)
-        self._draw()
+        with self._lock:
+            self._shares.pop(position, None)
+            self._finished += 1
+            self._resumed += resumed
+            self._total = max(total, self._finished)
+            self._draw()
 
     def write(self, line: str) -> None:
         self._bar.write(line, file=sys.stderr)
 
     def close(self) -> None:
+        self._closed.set()
+        self._ticker.join(_TICK_SECONDS)  # Ctrl-C may have left it waiting for a lock
         self._bar.close()
+
+    def _tick(self) -> None:
+        while not self._closed.wait(_TICK_SECONDS):
+            with self._lock:
+                self._draw()
 
     @property
     def _done(self) -> float:
@@ -56,7 +71,8 @@ class ProgressBar:
         worked = self._done - self._resumed  # a resumed image took no time
         if worked <= 0:
             self._first_work = now
-        if worked <= 0 or now - self._first_work < _LEAST_SECONDS:
+            return f"{words}, reading and measuring"
+        if now - self._first_work < _LEAST_SECONDS:
             return words
         if left <= 0:
             return f"{words}, finishing"

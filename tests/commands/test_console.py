@@ -1,6 +1,7 @@
 """What a job says on the terminal."""
 
 import re
+import time
 from pathlib import Path
 
 import numpy as np
@@ -63,6 +64,7 @@ def test_notes_reach_the_terminal_and_repeats_are_counted(tmp_path, monkeypatch)
 def test_the_bar_moves_inside_an_image_and_gives_a_time_left(
     total, resumed, shown, monkeypatch, capsys
 ):
+    monkeypatch.setattr(progress, "_TICK_SECONDS", 60)
     monkeypatch.setattr(progress, "monotonic", lambda: 0.0)
     bar = progress.ProgressBar(total)
     for position in range(resumed):
@@ -72,3 +74,22 @@ def test_the_bar_moves_inside_an_image_and_gives_a_time_left(
     bar.write("redraw")
     bar.close()
     assert re.search(rf"{shown}.*00:20 gone, about 01:00 left", capsys.readouterr().err)
+
+
+def test_the_clock_runs_while_an_image_is_measured(monkeypatch, capsys):
+    """That time says nothing of the solver's pace, so it stays out of the time left."""
+    monkeypatch.setattr(progress, "_TICK_SECONDS", 0.01)
+    monkeypatch.setattr(progress, "monotonic", lambda: 0.0)
+    bar = progress.ProgressBar(1)
+    monkeypatch.setattr(progress, "monotonic", lambda: 50.0)
+    shown, deadline = "", time.monotonic() + 10
+    while "00:50 gone, reading and measuring" not in shown:
+        assert time.monotonic() < deadline, shown
+        time.sleep(0.02)
+        shown += capsys.readouterr().err
+    bar.advance(0, 0.5)
+    monkeypatch.setattr(progress, "monotonic", lambda: 55.0)
+    bar.advance(0, 0.5)
+    bar.write("redraw")
+    bar.close()
+    assert "00:55 gone, about 00:05 left" in capsys.readouterr().err

@@ -11,8 +11,9 @@ from skimage import color, data
 from minsurf_cli.model.optics import microscope_psf
 
 FOLDER = Path(__file__).parent
-SPACING = 0.25, 0.1, 0.1  # of the two stacks, in micrometres
+SPACING = 0.2, 0.1, 0.1  # of the two stacks, in micrometres
 OPTICS = 1.4, 0.52, 1.515  # NA, wavelength in micrometres, refractive index
+PINHOLE = 1.0  # in Airy units
 
 
 def noisy_photograph(random):
@@ -40,19 +41,19 @@ def micrograph(random):
 
 def stack(random):
     """Hollow spheres, as stained membranes look, with a few bright dots inside."""
-    z, y, x = np.indices((24, 72, 72)) * np.reshape(SPACING, (3, 1, 1, 1))
+    z, y, x = np.indices((16, 48, 48)) * np.reshape(SPACING, (3, 1, 1, 1))
     light = np.zeros(z.shape)
-    for *centre, radius in (3, 2.4, 2.3, 1.6), (2.8, 2.6, 5.4, 1.2), (3.2, 5.4, 4.2, 1.3):
+    for *centre, radius in (1.6, 1.6, 1.5, 1.05), (1.5, 1.7, 3.6, 0.8), (1.6, 3.6, 2.8, 0.85):
         distance = np.sqrt((z - centre[0]) ** 2 + (y - centre[1]) ** 2 + (x - centre[2]) ** 2)
-        light += np.exp(-(((distance - radius) / 0.14) ** 2))
-        light += 0.8 * np.exp(-((distance / 0.35) ** 4))
-    save_tiff("stack.tif", counted(2 + 400 * through_microscope(light), random))
+        light += np.exp(-(((distance - radius) / 0.1) ** 2))
+        light += 0.8 * np.exp(-((distance / 0.24) ** 4))
+    save_tiff("stack.tif", counted(2 + 70 * through_microscope(light), random))
 
 
 def beads(random):
     light = np.zeros((24, 72, 72))
     light[(11, 12, 12, 11), (18, 17, 53, 54), (17, 54, 18, 53)] = 1
-    save_tiff("beads.tif", counted(2 + 60_000 * through_microscope(light), random))
+    save_tiff("beads.tif", counted(2 + 10_000 * through_microscope(light), random))
 
 
 def sky(random):
@@ -76,7 +77,7 @@ def scan(random):
 
 
 def through_microscope(light):
-    return signal.fftconvolve(light, microscope_psf(*OPTICS, SPACING, None), "same").clip(0)
+    return signal.fftconvolve(light, microscope_psf(*OPTICS, SPACING, PINHOLE), "same").clip(0)
 
 
 def counted(photons, random):

@@ -10,23 +10,35 @@ from click.testing import CliRunner
 from minsurf_cli.commands.group import cli
 
 ROOT = Path(__file__).resolve().parents[2]
+PICTURES = runpy.run_path(str(ROOT / "docs" / "pictures.py"))
+SECTIONS = PICTURES["sections"]()
+PAGES = ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))
 
 
-def test_every_command_runs_in_order_and_gives_its_picture(compiled, tmp_path, monkeypatch):
-    pictures = runpy.run_path(str(ROOT / "docs" / "pictures.py"))
-    pictures["copy_inputs"](tmp_path)
+@pytest.mark.parametrize("section", SECTIONS, ids=lambda section: section.heading)
+def test_commands_run_in_order_and_give_their_pictures(compiled, section, tmp_path, monkeypatch):
+    PICTURES["copy_inputs"](tmp_path)
     monkeypatch.chdir(tmp_path)
-    for words in pictures["commands"]():
+    for words in section.commands:
         outcome = CliRunner().invoke(cli, words, catch_exceptions=False)
         assert outcome.exit_code == 0 and "Warning" not in outcome.stderr, (words, outcome.output)
-    for name, _, panels in pictures["sheets"]():
-        assert (ROOT / "docs" / "images" / f"{name}.jpg").is_file()
+    for name in section.sheets:
+        panels = PICTURES["SHEETS"][name]()
         assert len({panel.picture.tobytes() for panel in panels}) == len(panels)
 
 
-@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name)
+def test_no_command_or_picture_is_left_out():
+    text = "".join(page.read_text(encoding="utf-8") for page in PICTURES["PAGES"])
+    lines = re.findall(r"^minsurf .* (?:-o|--baseline) .*", text, re.MULTILINE)
+    shown = {line.split("#")[0].strip() for line in lines}
+    assert len(shown) == sum(len(section.commands) for section in SECTIONS)
+    assert [name for section in SECTIONS for name in section.sheets] == list(PICTURES["SHEETS"])
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_to_a_file_and_a_heading(page):
-    for target, anchor in re.findall(r"\]\(([^):#]*)#?([^):]*)\)", page.read_text(encoding="utf-8")):
+    links = re.findall(r"\]\(([^):#]*)#?([^):]*)\)", page.read_text(encoding="utf-8"))
+    for target, anchor in links:
         linked = page.parent / (target or page.name)
         assert linked.exists(), target
         if anchor:

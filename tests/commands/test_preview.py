@@ -60,12 +60,20 @@ def test_each_printed_command_gives_its_panel(minsurf, panels, photo):
 
 def test_it_names_the_noise_in_counts_hot_pixels_and_a_z_stack(minsurf, panels):
     stack = noisy(np.tile(np.linspace(1000, 2000, 48), (4, 48, 1)), 30, "u2")
-    stack[:, 5::12, 7::12] = 9000
+    stack[:, 5::24, 7::24] = 9000  # too few to count as specks
     tifffile.imwrite("a.tif", stack, imagej=True, metadata={"axes": "ZYX"})
     said = minsurf("preview", "a.tif", "--strength", "1", "--outliers", "repair").stdout
     assert float(re.search(r"Noise: about (\S+) counts", said)[1]) == pytest.approx(30, rel=0.2)
     assert "Hot pixels" in said and "Z stack: 4 planes" in said
     assert list(panels) == ["input", "default", "--volume", "--best"]
+
+
+def test_it_calls_many_faulty_pixels_specks(minsurf):
+    image = noisy(np.tile(np.linspace(1000, 2000, 48), (48, 1)), 30, "u2")
+    image[5::12, 7::12] = 9000
+    tifffile.imwrite("a.tif", image)
+    said = minsurf("preview", "a.tif", "--strength", "1").stdout
+    assert re.search(r"Specks: on about 0\.[67]\d*% .* --noise impulse", said)
 
 
 def test_a_sheet_replaces_only_a_sheet(minsurf):

@@ -110,11 +110,6 @@ def _values(entries: dict[str, Node], folder: Path) -> Values:
         nodes = _items(entries, name)
         if name == "spacing":
             nodes = _voxel_sizes(nodes)
-        if name == "spacing" and all(re.fullmatch(r"[\d.eE+-]+", str(n.value)) for n in nodes):
-            values[name] = [
-                _parse(setting, Node(",".join(map(_text, nodes)), nodes[0].line), folder)
-            ]
-            continue  # [Z, Y, X] is one spacing, not a sweep.
         if len(nodes) > 1 and not setting.per_run:
             raise LineError(nodes[0].line, f"{name} cannot be swept: give one value")
         for node in nodes[1:]:
@@ -130,7 +125,7 @@ def _voxel_sizes(nodes: list[Node]) -> list[Node]:
     def joined(parts: list[Node]) -> Node:
         return Node(",".join(map(_text, parts)), parts[0].line)
 
-    if all(isinstance(node.value, str) and re.fullmatch(r"[\d.e-]+", node.value) for node in nodes):
+    if all(isinstance(node.value, str) and re.fullmatch(r"[\d.eE+-]+", node.value) for node in nodes):
         return [joined(nodes)]
     return [joined(n.value) if n.value and isinstance(n.value, list) else n for n in nodes]
 

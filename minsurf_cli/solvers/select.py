@@ -59,12 +59,14 @@ def make_solver(
     is_local = problem.kernel is None or taps is not None
     if backend == "numpy" or not _is_compiled(problem):
         return LocalPdm(problem, resources, taps) if is_local else SpectralPdm(problem, resources)
-    from minsurf_cli.solvers.native.local import NativeLocalPdm
+    if is_local:
+        from minsurf_cli.solvers.native.local import NativeLocalPdm
+
+        return NativeLocalPdm(problem, resources, taps)
+    from minsurf_cli.solvers.native.margin import ThinMarginPdm, has_thin_margin
     from minsurf_cli.solvers.native.spectral import NativeSpectralPdm
 
-    if is_local:
-        return NativeLocalPdm(problem, resources, taps)
-    return NativeSpectralPdm(problem, resources)
+    return (ThinMarginPdm if has_thin_margin(problem) else NativeSpectralPdm)(problem, resources)
 
 
 def _is_compiled(problem: Problem) -> bool:

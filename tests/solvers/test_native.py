@@ -121,6 +121,18 @@ def test_blocks_and_threads_change_no_bit(kernel, periodic, size):
     )
 
 
+@pytest.mark.parametrize(
+    ("shape", "dtype", "tolerance"),
+    [((1, 93, 120), np.float64, 1e-8), ((3, 101, 77), np.float32, 5e-3)],
+)
+def test_a_thin_margin_is_corrected_in_its_bands(shape, dtype, tolerance):
+    from minsurf_cli.solvers.native.margin import ThinMarginPdm
+
+    problem = random_problem(shape, "spectral", periodic=False, dtype=dtype)
+    assert isinstance(make_solver(problem, "pdm", "native", Resources()), ThinMarginPdm)
+    assert_agree(problem, tolerance, (3, 8, 90))  # The penalties change on the way.
+
+
 @pytest.mark.parametrize(("dtype", "tolerance"), [(np.float32, 5e-6), (np.float64, 1e-13)])
 def test_the_transform_is_numpys_at_every_fast_size(dtype, tolerance):
     from minsurf_cli.solvers.native.fourier import CompiledFourier
@@ -192,7 +204,8 @@ CALLS = {
     "transform_panels": PANELS | {"u": PANEL},
     "solve_panels": PANELS | {
         "laplacian": (zeros(1), zeros(4), zeros(16)), "blur": PANEL, "u": PANEL, "s": PANEL,
-        "frame": PANEL, "frame_shape": (1, 4), "sigma": 1, "mu": 1, "nu": 1, "rho": 1,
+        "frame": PANEL, "target": PANEL, "frame_shape": (1, 4),
+        "sigma": 1, "mu": 1, "nu": 1, "rho": 1, "pull": 1, "total": 0,
     },
     "ssim": {"a": zeros(11, 11), "b": zeros(11, 11), "taps": zeros(11), "range": 255},
 }  # fmt: skip
@@ -226,7 +239,7 @@ FAULTS = {
     "solve_panels": [
         {"roots": (zeros(1, 2), zeros(18, 2))}, {"blur": zeros(1, 16, 16)},
         {"frame": zeros(1, 3, 32)}, {"frame_shape": (2, 4)}, {"frame_shape": (1, 5)},
-        {"laplacian": (zeros(1), zeros(4), zeros(3))},
+        {"laplacian": (zeros(1), zeros(4), zeros(3))}, {"target": zeros(1, 3, 32)},
     ],
     "ssim": [{"a": zeros(4, 4), "b": zeros(4, 4)}],
 }  # fmt: skip

@@ -53,11 +53,14 @@ def solve_panels(
     u: Array,
     s: Array,
     frame: Array | None,
+    target: Array | None,
     frame_shape: Shape,
     sigma: float,
     mu: float,
     nu: float,
     rho: float,
+    pull: float,
+    total: float,
     /,
 ) -> None: ...
 def ssim(first: Array, second: Array, taps: Array, data_range: float, /) -> float: ...

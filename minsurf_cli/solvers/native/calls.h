@@ -70,14 +70,14 @@ typedef struct {
     int inverse;
 } Rows;
 
-/* One channel's spectra, each with `layers` times `height` rows. `frame` may be NULL. It has only
- * `frame_height` rows in a layer, and comes and goes with only `frame_layers` of them filled. */
+/* One channel's spectra, each with `layers` times `height` rows. `frame` and `target` may be NULL.
+ * A frame has only `frame_height` rows in a layer, and only `frame_layers` of them filled. */
 typedef struct {
     void *u, *s, *frame, *scratch;
-    const void *blur, *roots, *deep_roots;
+    const void *blur, *target, *roots, *deep_roots;
     const void *laplacian[3]; /* each axis's share of the eigenvalues */
     ptrdiff_t height, layers, depth, frame_height, frame_layers, frame_depth;
-    double sigma, mu, nu, rho;
+    double sigma, mu, nu, rho, pull, total;
 } Panels;
 
 typedef struct {

@@ -93,9 +93,39 @@ static void untangle(Point *out, ptrdiff_t first, ptrdiff_t count, const Point *
     }
 }
 
-/* Transposes LANES lines of LANES samples, by four perfect shuffles: compilers vectorise those. */
+#if defined(__AVX2__) && !defined(__AVX512F__)
+#include <immintrin.h>
+
+/* Transposes 8 lines of 4 floats. The loads pair the lines up, so no shuffle crosses a half. */
+INLINE void transpose_8_by_4(float *out, ptrdiff_t out_step, const float *in, ptrdiff_t in_step)
+{
+    __m256 lines[4];
+    UNROLLED for (int y = 0; y < 4; y++)
+        lines[y] = _mm256_insertf128_ps(_mm256_castps128_ps256(_mm_loadu_ps(in + y * in_step)),
+                                        _mm_loadu_ps(in + (y + 4) * in_step), 1);
+    const __m256 a = _mm256_unpacklo_ps(lines[0], lines[1]), b = _mm256_unpacklo_ps(lines[2], lines[3]);
+    const __m256 c = _mm256_unpackhi_ps(lines[0], lines[1]), d = _mm256_unpackhi_ps(lines[2], lines[3]);
+    _mm256_storeu_ps(out, _mm256_shuffle_ps(a, b, 0x44));
+    _mm256_storeu_ps(out + out_step, _mm256_shuffle_ps(a, b, 0xee));
+    _mm256_storeu_ps(out + 2 * out_step, _mm256_shuffle_ps(c, d, 0x44));
+    _mm256_storeu_ps(out + 3 * out_step, _mm256_shuffle_ps(c, d, 0xee));
+}
+#endif
+
+/* Transposes LANES lines of LANES samples, by four perfect shuffles. Compilers vectorise those
+ * well, except for AVX2, whose shuffles keep to each half of a vector. */
 static void transpose(real *out, ptrdiff_t out_step, const real *in, ptrdiff_t in_step)
 {
+#if defined(__AVX2__) && !defined(__AVX512F__)
+    if (sizeof(real) == sizeof(float)) {
+        UNROLLED for (int k = 0; k < LANES * LANES / 32; k++) {
+            const int y = k % (LANES / 8) * 8, x = k / (LANES / 8) * 4;
+            transpose_8_by_4((float *)(out + x * out_step + y), out_step,
+                             (const float *)(in + y * in_step + x), in_step);
+        }
+        return;
+    }
+#endif
     enum { HALF = LANES * LANES / 2, BYTES = sizeof(real[LANES]) };
     real tiles[5][2 * HALF];
     UNROLLED for (int y = 0; y < LANES; y++) memcpy(tiles[0] + y * LANES, in + y * in_step, BYTES);

@@ -6,6 +6,7 @@ A plane is a volume of one layer, and rows are numbered through all the layers.
 
 import math
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 from numpy.fft import fftn, ifftn, irfft, rfft
@@ -17,8 +18,24 @@ from minsurf_cli.solvers.native import _kernels
 from minsurf_cli.solvers.native._kernels import LANES
 from minsurf_cli.solvers.native.blocks import as_volume
 
-Spectra = tuple[Array, Array, Array, Array | None]  # of the blur, u, s and the frame
-Factors = tuple[float, float, float, float]  # σ, μ, ν and ρ
+
+class Spectra(NamedTuple):
+    """One channel's. Of u and the frame only the rows are transformed; the rest are complete."""
+
+    blur: Array
+    u: Array
+    s: Array
+    frame: Array | None = None
+    target: Array | None = None
+
+
+class Factors(NamedTuple):
+    sigma: float
+    mu: float
+    nu: float
+    rho: float
+    pull: float = 0.0  # g
+    total: float = 0.0  # the sum of the force, where ν = 0
 
 
 def make_fourier(grid: Grid, frame: Shape, dtype: np.dtype) -> "Fourier":
@@ -52,8 +69,8 @@ class Fourier(ABC):
     def solve(self, panels: slice, spectra: Spectra, factors: Factors) -> None:
         """s += frame;  u = (u + μK̄s) / (σL + μ|K|² + ν);  frame = Ku;  s += ρ(Ku − s).
 
-        The blur and s are complete spectra. Of u and the frame, only the rows are transformed.
-        With no frame, s stays as it is.
+        With a target in place of the frame, s += ρ(Ku − s + g(target − 2Ku + s)). With neither, s
+        stays as it is.
         """
 
 
@@ -78,13 +95,14 @@ class CompiledFourier(Fourier):
 
     def solve(self, panels: slice, spectra: Spectra, factors: Factors) -> None:
         span = panels.start, panels.stop
+        factors = factors._replace(total=factors.total / math.sqrt(self.shape[2]))
         _kernels.solve_panels(
             span, self._roots, self._laplacian, *spectra, self.frame[:2], *factors
         )
 
 
 class NumpyFourier(Fourier):
-    """For a periodic image, whose frame is the whole grid."""
+    """For a periodic image, whose frame is the whole grid. It has no use for a target."""
 
     def spectrum_shape(self, height: int) -> Shape:
         return self.shape[0] * height, 2 * (self.shape[2] // 2 + 1)
@@ -101,9 +119,9 @@ class NumpyFourier(Fourier):
         part[:] = self._forward(part)
 
     def solve(self, panels: slice, spectra: Spectra, factors: Factors) -> None:
-        sigma, mu, nu, rho = factors
+        sigma, mu, nu, rho, *_ = factors
         blur, u, s = (self._columns(panels, spectrum) for spectrum in spectra[:3])
-        frame = None if spectra[3] is None else self._columns(panels, spectra[3])
+        frame = None if spectra.frame is None else self._columns(panels, spectra.frame)
         if frame is not None:
             s += self._forward(frame)
         solved = self._forward(u)

@@ -234,18 +234,20 @@ static PyObject *transform_panels(PyObject *module, PyObject *args)
 
 static PyObject *solve_panels(PyObject *module, PyObject *args)
 {
-    PyObject *deep_roots, *roots, *laplacian[3], *blur, *u, *s, *frame;
+    PyObject *deep_roots, *roots, *laplacian[3], *blur, *u, *s, *frame, *target;
     Panels p = {0};
     Span panels;
-    if (!PyArg_ParseTuple(args, "(nn)(OO)(OOO)OOOO(nn)dddd", &panels.start, &panels.stop, &deep_roots,
-                          &roots, laplacian + DEEP, laplacian + DOWN, laplacian + RIGHT, &blur, &u, &s,
-                          &frame, &p.frame_layers, &p.frame_height, &p.sigma, &p.mu, &p.nu, &p.rho))
+    if (!PyArg_ParseTuple(args, "(nn)(OO)(OOO)OOOOO(nn)dddddd", &panels.start, &panels.stop,
+                          &deep_roots, &roots, laplacian + DEEP, laplacian + DOWN, laplacian + RIGHT,
+                          &blur, &u, &s, &frame, &target, &p.frame_layers, &p.frame_height, &p.sigma,
+                          &p.mu, &p.nu, &p.rho, &p.pull, &p.total))
         return NULL;
     Call call = {0};
     Py_ssize_t shape[] = {-1, -1, 2 * LANES};
     take_panels(&call, &p, deep_roots, roots, u, panels, shape);
     p.blur = take(&call, blur, SAMPLES, 3, shape);
     p.s = take(&call, s, WRITABLE, 3, shape);
+    if (target != Py_None) p.target = take(&call, target, SAMPLES, 3, shape);
     Py_ssize_t sizes[] = {shape[0] * LANES, p.height, p.layers};
     for (int axis = 0; axis < 3; axis++)
         p.laplacian[axis] = take(&call, laplacian[axis], SAMPLES, 1, sizes + axis);

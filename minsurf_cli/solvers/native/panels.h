@@ -35,15 +35,20 @@ static void transform_panels(const Panels *p, Span panels)
     }
 }
 
-/* At each frequency of one layer:   s += frame;   u = (u + mu K* s) / (sigma L + mu |K|^2 + nu);
- * frame = K u;   s += rho (K u - s).   Without `is_split` there is no frame, and s stays. */
-INLINE void solve_layer(const Panels *p, ptrdiff_t panel, ptrdiff_t z, const int is_split)
+/* How s moves: not at all, through the frame's pixels, or towards the target's spectrum. */
+enum { FIXED, BY_FRAME, BY_TARGET };
+
+/* Fourier.solve of fourier.py, at each frequency of one layer. */
+INLINE void solve_layer(const Panels *p, ptrdiff_t panel, ptrdiff_t z, const int mode)
 {
+    const int is_split = mode == BY_FRAME;
     const ptrdiff_t height = p->height, top = panel * p->depth + z * height;
     const real scale = (real)(1.0 / (height * p->layers)), sigma = (real)p->sigma, mu = (real)p->mu;
-    const real rho = (real)p->rho, *across = (const real *)p->laplacian[RIGHT] + panel * LANES;
+    const real rho = (real)p->rho, pull = (real)p->pull;
+    const real *across = (const real *)p->laplacian[RIGHT] + panel * LANES;
     const real *down = p->laplacian[DOWN], deep = ((const real *)p->laplacian[DEEP])[z];
     const Point *blur = (const Point *)p->blur + top;
+    const Point *target = mode == BY_TARGET ? (const Point *)p->target + top : NULL;
     Point *u = (Point *)p->u + top, *s = (Point *)p->s + top;
     Point *solved = p->scratch, *blurred = solved + height + 1;
     Point *frame = is_split ? (Point *)p->frame + panel * p->frame_depth + z * p->frame_height : NULL;
@@ -54,8 +59,8 @@ INLINE void solve_layer(const Panels *p, ptrdiff_t panel, ptrdiff_t z, const int
     }
     prefetch_points(u, height); /* The transform reads in a scattered order. */
     fft(solved, u, 1, height, p->roots, 1);
-    /* div z has no mean, and a small mu would magnify the rounding that stands in its place. */
-    if (!panel && !z && !p->nu) solved[0].re[0] = solved[0].im[0] = 0;
+    /* The force's sum is known, and a small mu would magnify the rounding of it. */
+    if (!panel && !z && !p->nu) solved[0].re[0] = (real)p->total, solved[0].im[0] = 0;
     for (ptrdiff_t y = 0; y < height; y++) {
         const real base = sigma * (down[y] + deep) + (real)p->nu;
         EACH_LANE(l) {
@@ -66,10 +71,13 @@ INLINE void solve_layer(const Panels *p, ptrdiff_t panel, ptrdiff_t z, const int
             const real re = gain * (solved[y].re[l] + mu * (a * s_re + b * s_im));
             const real im = gain * (solved[y].im[l] + mu * (a * s_im - b * s_re));
             solved[y].re[l] = scale * re, solved[y].im[l] = scale * im;
-            if (!is_split) continue;
+            if (mode == FIXED) continue;
             const real v_re = a * re - b * im, v_im = a * im + b * re;
-            blurred[y].re[l] = scale * v_re, blurred[y].im[l] = scale * v_im;
-            s[y].re[l] = s_re + rho * (v_re - s_re), s[y].im[l] = s_im + rho * (v_im - s_im);
+            real move_re = v_re - s_re, move_im = v_im - s_im;
+            if (is_split) blurred[y].re[l] = scale * v_re, blurred[y].im[l] = scale * v_im;
+            if (!is_split) move_re += pull * (target[y].re[l] - v_re - move_re);
+            if (!is_split) move_im += pull * (target[y].im[l] - v_im - move_im);
+            s[y].re[l] = s_re + rho * move_re, s[y].im[l] = s_im + rho * move_im;
         }
     }
     solved[height] = solved[0];
@@ -89,8 +97,9 @@ static void solve_panels(const Panels *p, Span panels)
         transform_deep(p, u, p->height, p->layers, 0);
         if (frame) transform_deep(p, frame, p->frame_height, p->frame_layers, 0);
         for (ptrdiff_t z = 0; z < p->layers; z++) {
-            if (frame) solve_layer(p, k, z, 1);
-            else solve_layer(p, k, z, 0);
+            if (frame) solve_layer(p, k, z, BY_FRAME);
+            else if (p->target) solve_layer(p, k, z, BY_TARGET);
+            else solve_layer(p, k, z, FIXED);
         }
         if (frame) transform_deep(p, frame, p->frame_height, p->frame_layers, 1);
         transform_deep(p, u, p->height, p->layers, 1);

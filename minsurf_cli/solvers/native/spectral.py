@@ -18,7 +18,7 @@ from minsurf_cli.resources import Resources
 from minsurf_cli.solvers.native import _kernels
 from minsurf_cli.solvers.native._kernels import LANES
 from minsurf_cli.solvers.native.blocks import aligned_zeros, as_volume
-from minsurf_cli.solvers.native.fourier import Factors, make_fourier
+from minsurf_cli.solvers.native.fourier import Factors, Spectra, make_fourier
 from minsurf_cli.solvers.native.term import Term, axis_weights, describe_term
 from minsurf_cli.solvers.pdm.penalties import Penalties
 from minsurf_cli.solvers.pdm.spectral import SpectralScheme
@@ -46,12 +46,9 @@ class NativeSpectralPdm(SpectralScheme):
 
     def iterate(self, new: Penalties, rho: float) -> None:
         now, problem = self.penalties, self.problem
-        mus = (now.mu_over_lam * problem.lams).ravel().tolist()
         nus = (now.nu / problem.lam * problem.lams).ravel().tolist()
-        self.resources.map(lambda rows: self._transform_force(rows, nus), self._rows)
-        factors = [(now.sigma, mu, nu, rho) for mu, nu in zip(mus, nus, strict=True)]
-        self._solve(factors, self._frames)
-        self.resources.map(lambda rows: self._restore_u(rows, new, rho), self._rows)
+        factors = [Factors(now.sigma, *pair, rho) for pair in zip(self._mus(), nus, strict=True)]
+        self._primal_step(factors, new, rho)
         self._dual_step(now.sigma, new.sigma, rho)
         if self._frames is not None:
             term = self._term._replace(floor=-math.inf)  # It bounds u, not Ku.
@@ -80,20 +77,22 @@ class NativeSpectralPdm(SpectralScheme):
         shapes = {"u": image, "z": (axes, *image), "q": fourier.shape, "kernel": spectrum}
         shapes["spectra"] = shapes["s_spectra"] = channels, *spectrum
         if self.is_split:
-            shapes["frames"] = channels, *fourier.spectrum_shape(fourier.frame[1])
-            shapes["s"] = problem.f.shape
+            shapes |= self._split_shapes(spectrum)
         if problem.floor is not None:
             shapes["t"] = image
-        arrays = dict(
+        self._arrays = arrays = dict(
             zip(shapes, aligned_zeros(list(shapes.values()), problem.f.dtype), strict=True)
         )
         self._u, self._z, self._q, self._kernel = (arrays[x] for x in ("u", "z", "q", "kernel"))
         self._spectra, self._s_spectra = arrays["spectra"], arrays["s_spectra"]
         self._frames, self._t = arrays.get("frames"), arrays.get("t")
-        if self.is_split:
-            self._s = _lines(arrays["s"])
         self.u = self._u.reshape(channels, *self.grid.shape)
         self.t = None if self._t is None else self._t.reshape(self.u.shape)
+
+    def _split_shapes(self, spectrum: Shape) -> dict[str, Shape]:
+        """The arrays that it takes to move s."""
+        f, fourier = self.problem.f, self._fourier
+        return {"frames": (len(f), *fourier.spectrum_shape(fourier.frame[1])), "s": f.shape}
 
     def _transform_kernel(self) -> None:
         kernel, ring = self.problem.kernel, self.u[0]
@@ -108,6 +107,7 @@ class NativeSpectralPdm(SpectralScheme):
             for lines, spectrum in zip(_lines(self._u), self._s_spectra, strict=True):
                 self._transform(lines, spectrum)
             return
+        self._s = _lines(self._arrays["s"])
         self._f = _lines(np.ascontiguousarray(self.problem.f_with_gaps()))
         self._blur(lambda rows: _lines(self._u)[:, rows], self._frames, 1.0)
 
@@ -133,24 +133,37 @@ class NativeSpectralPdm(SpectralScheme):
     def _blur(self, read: Callable[[slice], Array], frames: Array, rho: float) -> None:
         """Leave K times the image in `frames`, and move s by `rho` towards it."""
         self.resources.map(lambda rows: self._forward(read(rows), self._spectra, rows), self._rows)
-        self._solve([(0.0, 0.0, 1.0, rho)] * len(self._u), frames)
+        self._solve([Factors(0.0, 0.0, 1.0, rho)] * len(self._u), frames)
 
-    def _transform_force(self, rows: slice, nus: list[float]) -> None:
+    def _mus(self) -> list[float]:
+        return (self.penalties.mu_over_lam * self.problem.lams).ravel().tolist()
+
+    def _primal_step(self, factors: list[Factors], new: Penalties, rho: float) -> None:
+        self.resources.map(lambda rows: self._transform_force(rows, factors), self._rows)
+        self._solve(factors, self._frames)
+        self.resources.map(lambda rows: self._restore_u(rows, new, rho), self._rows)
+
+    def _transform_force(self, rows: slice, factors: list[Factors]) -> None:
         lines = np.empty((rows.stop - rows.start, self._u.shape[-1]), self._u.dtype)
         for c, spectrum in enumerate(self._spectra):
-            _kernels.force(
-                (rows.start, rows.stop), self._z, self._weights, self._t, nus[c], c, lines
-            )
+            span = rows.start, rows.stop
+            _kernels.force(span, self._z, self._weights, self._t, factors[c].nu, c, lines)
+            self._add_force(c, rows, lines, factors[c].mu)
             self._fourier.rows(lines, spectrum, rows.start, inverse=False)
+
+    def _add_force(self, channel: int, rows: slice, lines: Array, mu: float) -> None:
+        """Add μKᵀs for any part of s that its spectrum leaves out. Here there is none."""
 
     def _solve(self, factors: list[Factors], frames: Array | None) -> None:
         def solve(piece: tuple[int, slice]) -> None:
             c, panels = piece
-            frame = None if frames is None else frames[c]
-            spectra = self._kernel, self._spectra[c], self._s_spectra[c], frame
-            self._fourier.solve(panels, spectra, factors[c])
+            self._fourier.solve(panels, self._channel_spectra(c, frames), factors[c])
 
         self.resources.map(solve, self._columns)
+
+    def _channel_spectra(self, channel: int, frames: Array | None) -> Spectra:
+        frame = None if frames is None else frames[channel]
+        return Spectra(self._kernel, self._spectra[channel], self._s_spectra[channel], frame)
 
     def _restore_u(self, rows: slice, new: Penalties, rho: float) -> None:
         u = _lines(self._u)

@@ -1,0 +1,109 @@
+"""The spectral scheme for a large image with a free boundary, at little more than periodic cost.
+
+Under the squared error, the step of s at an observed pixel is linear:
+
+    s += ρ (Ku − s + g (f − 2Ku + s))
+
+So it can be taken on the spectra, as if the whole grid were observed, with f = 0 beyond the frame.
+What that gets wrong lies in the thin bands beyond the frame alone. It is kept there as pixels, and
+enters the primal step as a force. The iterates are those of the NumPy definition.
+"""
+
+import numpy as np
+
+from minsurf_cli.arrays import Array, Shape
+from minsurf_cli.model.convolution import Convolution, fast_size
+from minsurf_cli.model.problem import Problem
+from minsurf_cli.solvers.native.fourier import Factors, Spectra
+from minsurf_cli.solvers.native.spectral import NativeSpectralPdm
+from minsurf_cli.solvers.pdm.penalties import Penalties
+
+_MOST_IN_BANDS = 0.25  # of the grid; beyond that, a second transform of it all is quicker
+
+
+def has_thin_margin(problem: Problem) -> bool:
+    """Whether `ThinMarginPdm` serves the problem, and is the quicker."""
+    if problem.kernel is None or problem.kernel.ndim != 2 or problem.periodic:
+        return False
+    sides = zip(problem.fft_shape, problem.f.shape[1:], problem.kernel.shape, strict=True)
+    share = sum((grid - frame + reach) / grid for grid, frame, reach in sides)
+    return problem.is_least_squares and problem.missing is None and share < _MOST_IN_BANDS
+
+
+class ThinMarginPdm(NativeSpectralPdm):
+    """`_s_spectra` holds the linear part of s, and the bands hold the rest."""
+
+    def iterate(self, new: Penalties, rho: float) -> None:
+        now = self.penalties
+        pull = now.mu_over_lam / new.mu_over_lam / (1 + now.mu_over_lam)  # g
+        factors = [
+            Factors(now.sigma, mu, 0.0, rho, pull, mu * self._total_force(channel))
+            for channel, mu in enumerate(self._mus())
+        ]
+        self._primal_step(factors, new, rho)
+        self._dual_step(now.sigma, new.sigma, rho)
+        self.resources.map(lambda band: band.step(pull, rho), self._bands)
+
+    def _split_shapes(self, spectrum: Shape) -> dict[str, Shape]:
+        return {"targets": (len(self.problem.f), *spectrum)}
+
+    def _start_s(self) -> None:
+        problem, self._targets = self.problem, self._arrays["targets"]
+        assert problem.kernel is not None
+        height, width = problem.f.shape[1:]
+        padded = np.zeros(self.grid.shape, problem.f.dtype)
+        for f, target in zip(problem.f, self._targets, strict=True):
+            padded[:height, :width] = f
+            self._transform(padded, target)
+        self._s_spectra[:] = self._targets
+        below = _blur_of_band(problem.kernel, height, self.u[0])
+        beside = _blur_of_band(problem.kernel.T, width, self.u[0].T)
+        self._bands = []
+        for u in self.u:  # The corner belongs to the band below the frame.
+            self._bands += [_Band(u, height, u.shape[1], *below), _Band(u.T, width, height, *beside)]
+
+    def _channel_spectra(self, channel: int, frames: Array | None) -> Spectra:
+        spectra = super()._channel_spectra(channel, frames)
+        return spectra if frames is not None else spectra._replace(target=self._targets[channel])
+
+    def _add_force(self, channel: int, rows: slice, lines: Array, mu: float) -> None:
+        below, beside = self._bands[2 * channel :][:2]
+        lines[:, beside.seen] += mu * beside.force[:, rows].T
+        inside = (rows.start <= below.seen) & (below.seen < rows.stop)
+        lines[below.seen[inside] - rows.start] += mu * below.force[inside]
+
+    def _total_force(self, channel: int) -> float:
+        bands = self._bands[2 * channel :][:2]
+        return sum(float(band.force.sum(dtype=np.float64)) for band in bands)
+
+
+class _Band:
+    """The rows of one channel's grid from `top` on, as far as column `width`."""
+
+    def __init__(self, u: Array, top: int, width: int, seen: Array, blur: Convolution) -> None:
+        self.seen = seen  # the rows of u that the band sees through the blur
+        self._u, self._blur, self._window = u, blur, np.s_[: len(u) - top, :width]
+        self._s = self._blurred()
+        self._correction = self._s.copy()  # s less its linear part
+        self.force = self._pulled_back()  # Kᵀ times that, on the rows that are seen
+
+    def step(self, pull: float, rho: float) -> None:
+        blurred = self._blurred()
+        self._correction -= rho * ((1 - pull) * self._correction + pull * (self._s - 2 * blurred))
+        self._s += rho * (blurred - self._s)
+        self.force = self._pulled_back()
+
+    def _blurred(self) -> Array:
+        return self._blur(self._u[self.seen])[self._window].copy()
+
+    def _pulled_back(self) -> Array:
+        padded = np.zeros((len(self.seen), self._u.shape[1]), self._u.dtype)
+        padded[self._window] = self._correction
+        return self._blur.adjoint(padded)
+
+
+def _blur_of_band(kernel: Array, top: int, u: Array) -> tuple[Array, Convolution]:
+    """The rows that the band from `top` on sees, and K on those, shifted as it is on the grid."""
+    seen = np.arange(top, len(u) + len(kernel) - 1) % len(u)
+    shifted = np.pad(kernel, [(0, size - 1) for size in kernel.shape])
+    return seen, Convolution(shifted, (fast_size(len(seen)), u.shape[1]), u.dtype)

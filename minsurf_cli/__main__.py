@@ -10,6 +10,7 @@ from typing import NoReturn
 from minsurf_cli.system import signals
 
 _INTERRUPTED = 130
+_OBJECTS_PER_COLLECTION = 100_000
 
 
 def main() -> None:
@@ -18,6 +19,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    # Loading modules makes many objects and no garbage, so collecting as usual only wastes time.
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     signals.interrupt_on_termination()
     try:
         from minsurf_cli.commands.group import cli

@@ -1,11 +1,12 @@
 """Array types shared by every layer."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
+
+from minsurf_cli.records import frozen
 
 Array = NDArray[Any]
 Shape = tuple[int, ...]
@@ -32,7 +33,7 @@ class Canvas(Protocol):
     def __setitem__(self, window: Window, values: Array, /) -> None: ...
 
 
-@dataclass(frozen=True)
+@frozen
 class View:
     """A raster whose pixels are worked out as they are read."""
 

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from threading import Event
 from typing import Any, TypeVar
 
 from minsurf_cli.errors import Cancelled
+from minsurf_cli.records import frozen
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -15,7 +16,7 @@ Value = TypeVar("Value")
 _POOL = ThreadPoolExecutor(max_workers=1024, thread_name_prefix="minsurf")
 
 
-@dataclass(frozen=True)
+@frozen
 class Resources:
     """What the caller lends to one restoration. No result depends on the count of threads."""
 

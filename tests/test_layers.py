@@ -11,7 +11,7 @@ import minsurf_cli
 LAYERS = [
     *("__main__", "commands", "api", "report", "batch", "files", "evaluation", "pipeline"),
     *("priors", "estimate", "settings", "solvers", "model"),
-    *("system", "resources", "spans", "arrays", "errors"),
+    *("system", "resources", "spans", "arrays", "records", "errors"),
 ]
 PACKAGE = Path(minsurf_cli.__file__).parent
 

@@ -5,11 +5,11 @@ from functools import partial
 from itertools import product
 
 import numpy as np
-from benchmarks.volume_data import counted, phantoms, solid_cells
 
 from benchmarks import peers
 from benchmarks.common import noisy, psnr
 from benchmarks.speed.bench import WITHIN, Bench, Rows, faster
+from benchmarks.volume_data import counted, phantoms, solid_cells
 from minsurf_cli.arrays import Array
 from minsurf_cli.model.psf import gaussian_of_widths
 

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 from minsurf_cli.batch.names import STATE_FOLDER, absolute
@@ -11,6 +11,7 @@ from minsurf_cli.batch.plan.walk import Source
 from minsurf_cli.batch.preflight import check_job
 from minsurf_cli.errors import SettingError
 from minsurf_cli.files.images import format_of_suffix, is_dataset, is_image_suffix
+from minsurf_cli.records import frozen
 from minsurf_cli.settings.config import Case, Config, Values
 from minsurf_cli.settings.schema import SETTINGS, JobSettings
 
@@ -18,7 +19,7 @@ Warn = Callable[[str], None]
 _DOCUMENT_SUFFIXES = (".pdf", ".svg", ".eps", ".psd", ".csv", ".html", ".h5", ".mp4", ".avi")
 
 
-@dataclass(frozen=True)
+@frozen
 class Job:
     """One call of `restore`, `evaluate` or `degrade`: its settings, inputs and outputs."""
 

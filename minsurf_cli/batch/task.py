@@ -1,18 +1,19 @@
 """One image and one run: what is asked, and what comes back."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from pathlib import Path
 from typing import Any
 
 from minsurf_cli.arrays import Array
 from minsurf_cli.batch.fingerprint import Fingerprint
+from minsurf_cli.records import frozen
 from minsurf_cli.settings.config import spell
 from minsurf_cli.settings.schema import RunSettings
 
 Row = dict[str, Any]  # cells of results.csv, by column
 
 
-@dataclass(frozen=True)
+@frozen
 class Task:
     """The unit of work: one input file under one set of settings."""
 
@@ -49,7 +50,7 @@ class Task:
         return TaskResult(self.row() | {"status": "failed", "message": " ".join(cause.split())})
 
 
-@dataclass(frozen=True)
+@frozen
 class TaskResult:
     """What a task hands back. Only the client gives files their names and writes the table."""
 

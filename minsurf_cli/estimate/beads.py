@@ -5,13 +5,13 @@ Each lone bead is cut out, freed of its background and centred, and the beads ar
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
 
 from minsurf_cli.arrays import Array
 from minsurf_cli.errors import InputError
+from minsurf_cli.records import frozen
 
 _SIGNIFICANT = 8  # standard deviations of the smoothed noise
 _FAINTEST = 0.01  # of the brightest spot
@@ -21,7 +21,7 @@ _CLUMP_WIDTH, _CLUMP_LIGHT = 1.2, 1.6  # times those of a typical bead
 _MAD_TO_SIGMA = 1.4826
 
 
-@dataclass(frozen=True)
+@frozen
 class BeadPsf:
     psf: Array  # odd in size, centred, not negative, and summing to 1
     widths: Array  # full widths at half maximum along each axis, in pixels
@@ -29,7 +29,7 @@ class BeadPsf:
     dropped: Counter[str]  # by cause
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class _Spot:
     image: Array
     place: Array  # of its brightest pixel

@@ -1,7 +1,6 @@
 """What a bounded sample says of an image's impulses, hot, dead and saturated pixels."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,12 +12,13 @@ from minsurf_cli.estimate.terms.photons import has_few_photons
 from minsurf_cli.estimate.terms.specks import Specks, find_specks, two_tones
 from minsurf_cli.estimate.terms.windows import GLANCE, Windows, median_of_nine, sample_windows
 from minsurf_cli.model.observation import Observation
+from minsurf_cli.records import frozen
 
 _LEAST_IMPULSES = 0.002  # Fewer are hot pixels.
 _LEAST_SPECKS = 1e-4
 
 
-@dataclass(frozen=True)
+@frozen
 class Findings:
     """Shares of the sampled values. An image with impulses is not searched for the other faults."""
 

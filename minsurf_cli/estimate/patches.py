@@ -1,10 +1,11 @@
 """Windows of an image, on a scale that neither its gain nor a few extreme pixels sway."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from minsurf_cli.arrays import Array
+from minsurf_cli.records import frozen
 
 _MOST_OUTLYING = 4  # times the bulk of a patch's range
 _THINNING = 13
@@ -16,7 +17,7 @@ _MOST_SPIKES = 0.005  # of the pixels; more are the noise itself
 _AROUND = np.array([(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x])
 
 
-@dataclass(frozen=True)
+@frozen
 class Patches:
     """Windows of one size, without their offset and gain, so that neither sways a choice."""
 

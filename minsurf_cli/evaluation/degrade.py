@@ -1,7 +1,6 @@
 """Simulated blur and noise."""
 
 import hashlib
-from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from minsurf_cli.arrays import Array, Canvas, Raster, Shape, Window
 from minsurf_cli.model.convolution import Convolution, fast_size, margins
 from minsurf_cli.model.observation import read_window, to_grey_levels
+from minsurf_cli.records import frozen
 from minsurf_cli.resources import Resources
 from minsurf_cli.settings.schema import RunSettings
 from minsurf_cli.spans import bands, split, strips
@@ -60,7 +60,7 @@ def stretched(clean: Raster, data_range: float) -> Raster:
     return _Stretched(clean, low, data_range / (high - low)) if high > low else clean
 
 
-@dataclass(frozen=True)
+@frozen
 class _Stretched:
     source: Raster
     low: float

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -10,6 +9,7 @@ import numpy as np
 from minsurf_cli.arrays import Array, Raster, Window
 from minsurf_cli.model.observation import to_grey_levels
 from minsurf_cli.model.psf import gaussian
+from minsurf_cli.records import frozen
 from minsurf_cli.resources import Resources
 from minsurf_cli.solvers.select import choose_backend
 from minsurf_cli.spans import split, strips
@@ -19,7 +19,7 @@ _BRICK_SIDES = (24, 64, 64)  # of the pieces in which a volume is scored
 _TAPS = gaussian(_WINDOW, 1.5).sum(axis=0)
 
 
-@dataclass(frozen=True)
+@frozen
 class Scores:
     """Kept as sums, so that strips and planes pool exactly. An undefined metric is None."""
 

@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 
 import yaml
 
 from minsurf_cli.errors import InputError, SettingError
 from minsurf_cli.files.text import read_text
+from minsurf_cli.records import frozen
 
 MAX_BYTES = 8_000_000
 MAX_VALUES = 200_000
@@ -22,7 +22,7 @@ _LINE_HINTS = {
 }
 
 
-@dataclass(frozen=True)
+@frozen
 class Node:
     """Text (None if blank), a list of nodes, or a mapping as a tuple of (key, value) nodes."""
 

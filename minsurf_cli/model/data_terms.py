@@ -1,12 +1,12 @@
 """Data terms: what it costs for a blurred pixel v to differ from the observed f."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
 from minsurf_cli.arrays import Array
+from minsurf_cli.records import frozen
 
 _TINY = 1e-30  # keeps 0/0 and log 0 finite, in float32 too
 
@@ -31,7 +31,7 @@ class DataTerm(ABC):
         """The x that minimises step·φ(x, f) + (x − v)²/2."""
 
 
-@dataclass(frozen=True)
+@frozen
 class SquaredError(DataTerm):
     """φ = (v − f)²/2, the paper's term: the likelihood of Gaussian noise."""
 
@@ -45,7 +45,7 @@ class SquaredError(DataTerm):
         return v - step / (1 + step) * (v - f)
 
 
-@dataclass(frozen=True)
+@frozen
 class Poisson(DataTerm):
     """φ = scale·(x − y − y·log(x/y)), for x = v − zero ≥ 0 and y = max(f − zero, 0).
 
@@ -83,7 +83,7 @@ class Poisson(DataTerm):
         return self.zero + np.maximum(b, 0) + 2 * ty / (np.sqrt(b * b + 4 * ty) + abs(b) + _TINY)
 
 
-@dataclass(frozen=True)
+@frozen
 class Huber(DataTerm):
     """φ = r²/2 up to |r| = threshold, and threshold·(|r| − threshold/2) beyond, for r = v − f.
 

@@ -1,14 +1,13 @@
 """The grid of pixels or voxels, with its forward differences and their adjoint."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import DTypeLike
 
 from minsurf_cli.arrays import Array, Shape, Window, whole
+from minsurf_cli.records import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Grid:
     """The spatial axes of an image. Arrays on it are (channels, *shape).
 

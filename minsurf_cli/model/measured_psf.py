@@ -1,13 +1,13 @@
 """A PSF that the user supplies: the usual faults of one, and its resampling to other pixels."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from minsurf_cli.arrays import Array, Spacing
 from minsurf_cli.model.psf import check_size, normalise, profiles
+from minsurf_cli.records import frozen
 
 _AXIS_NAMES = ("planes", "rows", "columns")
 _BEADS = "`minsurf psf` makes a clean PSF from an image of beads"
@@ -15,7 +15,7 @@ _MOST_PEDESTAL = 0.1  # of the total weight
 _SAME_SPACING = 0.03  # relative
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class MeasuredPsf:
     """Weights that sum to 1, with the spacing that they were measured at and any doubts of them."""
 

@@ -1,6 +1,6 @@
 """The energy's parameters, apart from any image."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 import numpy as np
 
@@ -8,11 +8,17 @@ from minsurf_cli.arrays import Array
 from minsurf_cli.model import colour, holes
 from minsurf_cli.model.data_terms import DataTerm, SquaredError
 from minsurf_cli.model.problem import Problem
+from minsurf_cli.records import frozen
 
 DEFAULT_ALPHA = 0.01  # the paper's
 
 
-@dataclass(frozen=True, eq=False)
+def four_digits(value: float) -> float:
+    """A chosen value as results.csv shows it. It is used so, and can then be passed back."""
+    return float(f"{value:.4g}")
+
+
+@frozen(eq=False)
 class Model:
     """Everything that defines the energy but the pixels. One model serves all tiles and planes."""
 

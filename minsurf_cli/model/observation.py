@@ -1,15 +1,16 @@
 """A degraded plane or volume, and what is known about it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from minsurf_cli.arrays import EVERYWHERE, Array, Raster, Shape, Spacing, Window, whole
 from minsurf_cli.model.stack import plane_of
+from minsurf_cli.records import frozen
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Observation:
     """Stored pixels, read by window as grey levels: the 0-255 scale that the model works on."""
 

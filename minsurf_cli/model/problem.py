@@ -1,7 +1,7 @@
 """The minimisation that every method solves."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 
 import numpy as np
@@ -11,9 +11,10 @@ from minsurf_cli.model.colour import mix
 from minsurf_cli.model.convolution import Convolution, fast_grid, margins
 from minsurf_cli.model.data_terms import DataTerm, SquaredError
 from minsurf_cli.model.grid import Grid
+from minsurf_cli.records import frozen
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Problem:
     """Minimise  Σ_c λ_c·Σ M·φ(Ku_c, f_c) + Σ sqrt(α + Σ_c |∇u_c|²),  λ_c = λ / weights_c².
 

@@ -1,15 +1,15 @@
 """Planes seen as a volume, and a volume seen as planes. No pixel is copied until it is read."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from minsurf_cli.arrays import Array, Raster, Shape, View, Window
+from minsurf_cli.records import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Stack:
     """Rasters or canvases of one size, as one of (depth, height, width, channels)."""
 

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import field, fields
 from typing import Any
 
 import numpy as np
 
 from minsurf_cli.arrays import Array
+from minsurf_cli.records import frozen
 
 _MOST_SAMPLES = 1 << 15
 _BACKGROUND = 0.1  # of the range: a quarter of the pixels this near the least are a background
@@ -17,7 +18,7 @@ def _pooled_by(pool: Any, default: float) -> Any:
     return field(default=default, metadata={"pool": pool})
 
 
-@dataclass(frozen=True)
+@frozen
 class Evidence:
     """Of the observed f and the result u, in grey levels, over the known pixels.
 

@@ -1,7 +1,7 @@
 """Restores images under one spec: each whole, or tile by tile."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,6 +15,7 @@ from minsurf_cli.pipeline.stage import Stage, Tile, TileState
 from minsurf_cli.pipeline.surface_stage import SurfaceStage
 from minsurf_cli.pipeline.survey import survey
 from minsurf_cli.pipeline.tiles import plan_tiles
+from minsurf_cli.records import frozen
 from minsurf_cli.resources import Resources
 from minsurf_cli.solvers.solve import needs_float64
 from minsurf_cli.spans import bands
@@ -31,7 +32,7 @@ def stages_of(spec: Spec, history: bool = False) -> list[Stage]:
     return [SurfaceStage(spec, history), PatchStage(spec)]
 
 
-@dataclass(frozen=True)
+@frozen
 class ImagePlan:
     """How one plane or volume is cut up. One with no finite pixel has no tiles."""
 

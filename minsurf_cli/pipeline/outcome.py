@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 
 from minsurf_cli.pipeline.evidence import Evidence, pool_evidence
+from minsurf_cli.records import frozen
 from minsurf_cli.solvers.loop import Record
 
 
-@dataclass(frozen=True)
+@frozen
 class Outcome:
     """The ending of one solve, or of many taken together. The default is that of no work."""
 

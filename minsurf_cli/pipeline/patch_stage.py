@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from minsurf_cli.arrays import Array, Shape, whole
 from minsurf_cli.estimate.noise import measure_noise
 from minsurf_cli.model import colour, psf
+from minsurf_cli.model.model import four_digits
 from minsurf_cli.model.observation import Observation
 from minsurf_cli.pipeline.spec import Spec
 from minsurf_cli.pipeline.stage import Tile, TileState
@@ -17,6 +18,7 @@ from minsurf_cli.priors.groups import Loops
 from minsurf_cli.priors.passes import Frame, working_bytes
 from minsurf_cli.priors.plan import plan_priors
 from minsurf_cli.priors.sample import sample_scenes
+from minsurf_cli.records import frozen
 from minsurf_cli.resources import Resources
 from minsurf_cli.solvers.solve import needs_float64
 
@@ -29,7 +31,7 @@ _ARRAYS, _ARRAYS_TO_INPAINT, _ARRAYS_TO_DEBLUR = 10, 26, 22
 def resolve_patches(spec: Spec, images: Sequence[Observation], resources: Resources) -> Spec:
     """`spec` with its patch priors. They are planned at strength 1, which the blend is best at."""
     noise = spec.noise or measure_noise(images, spec.model, resources, spec.sigma)
-    spec = replace(spec, noise=noise, sigma=spec.sigma or float(f"{noise.level:.4g}"))
+    spec = replace(spec, noise=noise, sigma=spec.sigma or four_digits(noise.level))
     if not (scenes := sample_scenes(images, spec.model)):
         return spec
     lam = spec.model.lam * (spec.strength if spec.is_tuned else 1)
@@ -48,7 +50,7 @@ def resolve_patches(spec: Spec, images: Sequence[Observation], resources: Resour
     return replace(spec, patches=plan_priors(scenes, images[0].shape, model, noise, solve, frame))
 
 
-@dataclass(frozen=True)
+@frozen
 class PatchStage:
     """Follows the surface's stage. What it writes minimises no energy, so it reports none."""
 

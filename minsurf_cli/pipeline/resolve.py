@@ -9,7 +9,7 @@ import numpy as np
 from minsurf_cli.arrays import Spacing, middle
 from minsurf_cli.errors import InputError
 from minsurf_cli.model.data_terms import DataTerm, Huber, Poisson
-from minsurf_cli.model.model import DEFAULT_ALPHA, Model
+from minsurf_cli.model.model import DEFAULT_ALPHA, Model, four_digits
 from minsurf_cli.model.observation import Observation
 from minsurf_cli.model.psf import motion, normalise
 from minsurf_cli.pipeline.blur import known_psf, to_estimate
@@ -174,7 +174,7 @@ def _keeping_whole_numbers(choice: "Choice", image: Observation) -> "Choice":
     count = 255 / image.data_range
     if image.pixels.dtype.kind == "f" or image.missing is not None or choice.lam * count > 16:
         return choice
-    lam, sigma = (float(f"{x:.4g}") for x in (50 / count, count / 12**0.5))
+    lam, sigma = four_digits(50 / count), four_digits(count / 12**0.5)
     return replace(choice, lam=lam, sigma=sigma, measured_sigma=sigma)
 
 
@@ -192,7 +192,7 @@ def _weight_from(spacing: Spacing) -> float:
     """The weight that makes a difference along Z a slope like those along X."""
     z, y, x = spacing
     pixel = x or y
-    return float(f"{pixel / z:.4g}") if z and pixel else 1.0
+    return four_digits(pixel / z) if z and pixel else 1.0
 
 
 def _color(images: Sequence[Observation], asked: str | None) -> str:

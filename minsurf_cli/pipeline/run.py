@@ -4,7 +4,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from minsurf_cli.pipeline.image import plan_image, restore_tiles, write_image
 from minsurf_cli.pipeline.outcome import Outcome, combine
 from minsurf_cli.pipeline.resolve import resolve
 from minsurf_cli.pipeline.spec import Spec
+from minsurf_cli.records import frozen
 from minsurf_cli.resources import Resources
 from minsurf_cli.settings.schema import RunSettings
 
@@ -24,7 +25,7 @@ from minsurf_cli.settings.schema import RunSettings
 OpenCanvas = Callable[[int], AbstractContextManager[Canvas]]
 
 
-@dataclass(frozen=True)
+@frozen
 class Restoration:
     """What was done to the images of one file or array."""
 

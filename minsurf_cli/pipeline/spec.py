@@ -1,10 +1,11 @@
 """What the settings come to for one group of planes."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from minsurf_cli.arrays import Array
-from minsurf_cli.model.model import Model
+from minsurf_cli.model.model import Model, four_digits
+from minsurf_cli.records import frozen
 from minsurf_cli.solvers.solve import SolverOptions
 
 if TYPE_CHECKING:
@@ -12,7 +13,7 @@ if TYPE_CHECKING:
     from minsurf_cli.priors.prior import PatchPrior
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Spec:
     """Every value that a restoration uses. `RunSettings` is what was asked: here, no auto."""
 
@@ -31,7 +32,7 @@ class Spec:
 
     def at_strength(self, strength: float) -> "Spec":
         """This spec, which has strength 1, at another. A λ that was given stays as it is."""
-        lam = float(f"{self.model.lam / strength:.4g}") if self.is_tuned else self.model.lam
+        lam = four_digits(self.model.lam / strength) if self.is_tuned else self.model.lam
         return replace(self, model=replace(self.model, lam=lam), strength=strength)
 
     def noting(self, *notes: str) -> "Spec":

@@ -1,14 +1,15 @@
 """What the pipeline asks of a stage."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Protocol
 
 from minsurf_cli.arrays import Array, Shape, Window
 from minsurf_cli.pipeline.outcome import Outcome
+from minsurf_cli.records import frozen
 from minsurf_cli.resources import Resources
 
 
-@dataclass(frozen=True)
+@frozen
 class Tile:
     """A part of an image that is restored by itself. A whole image is the case of one tile."""
 
@@ -24,7 +25,7 @@ class Tile:
         )
 
 
-@dataclass(frozen=True)
+@frozen
 class TileState:
     """A tile on its way through the stages. Arrays are (channels, *window), in grey levels."""
 

@@ -1,7 +1,7 @@
 """The stage that minimises the energy."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from minsurf_cli.model.model import Model
 from minsurf_cli.pipeline.outcome import Outcome, combine
 from minsurf_cli.pipeline.spec import Spec
 from minsurf_cli.pipeline.stage import Tile, TileState
+from minsurf_cli.records import frozen
 from minsurf_cli.resources import Resources
 from minsurf_cli.solvers.memory import samples_held
 from minsurf_cli.solvers.solve import needs_float64, solve
@@ -18,7 +19,7 @@ from minsurf_cli.solvers.solve import needs_float64, solve
 _LEAST_HALO = 32
 
 
-@dataclass(frozen=True)
+@frozen
 class SurfaceStage:
     """Solves each surface of a tile. With `history`, every iteration is recorded."""
 

@@ -1,14 +1,13 @@
 """One pass over an image before it is restored: the range of its values, and its holes."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from minsurf_cli.model.observation import Observation
+from minsurf_cli.records import frozen
 from minsurf_cli.spans import bands
 
 
-@dataclass(frozen=True)
+@frozen
 class Survey:
     """The least and the greatest known value, in grey levels."""
 

@@ -10,7 +10,7 @@ Images are (channels, depth, height, width) float32. The constants are empirical
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -22,6 +22,7 @@ from minsurf_cli.priors import pyramid
 from minsurf_cli.priors.bases import Basis, cosines, noise_variances, wavelets
 from minsurf_cli.priors.groups import Groups
 from minsurf_cli.priors.passes import Filter, Frame, Layout, filter_image
+from minsurf_cli.records import frozen
 
 
 class Layouts(NamedTuple):
@@ -59,7 +60,7 @@ _WORTH_HALVING_AGAIN = 0.3
 _LEAST_VARIANCE = 1e-6
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Denoiser:
     """The filter for noise whose level is near 1, and which is uncorrelated between channels.
 

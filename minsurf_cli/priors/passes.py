@@ -6,7 +6,6 @@ the image alone and are added up in order, so the result is the same at any coun
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import cache, reduce
 from itertools import product
 
@@ -14,6 +13,7 @@ import numpy as np
 
 from minsurf_cli.arrays import Array, Shape, Window
 from minsurf_cli.priors.groups import Groups, Loops
+from minsurf_cli.records import frozen
 from minsurf_cli.resources import Resources
 from minsurf_cli.spans import split
 
@@ -28,7 +28,7 @@ _KAISER_BETA = 2.0
 _LEVELLING_PATCHES = 8  # of a group, whose brightness sets its noise
 
 
-@dataclass(frozen=True)
+@frozen
 class Layout:
     """How a pass forms its groups. Shapes are (depth, height, width)."""
 
@@ -38,7 +38,7 @@ class Layout:
     size: int  # patches in a group
 
 
-@dataclass(frozen=True)
+@frozen
 class Frame:
     """Where an array lies in the whole image, and what works on it."""
 
@@ -152,7 +152,8 @@ class _Canvas:
     def read(self, image: Array, box: Window, beyond: float | None = None) -> Array:
         """A copy of one box of the canvas. `beyond` fills the searches' room."""
         sources = [source[span] for source, span in zip(self._sources, box, strict=True)]
-        block = image[..., *(slice(source.min(), source.max() + 1) for source in sources)]
+        deep, down, across = (slice(source.min(), source.max() + 1) for source in sources)
+        block = image[..., deep, down, across]
         for axis, source in enumerate(sources, -3):
             if source[-1] - source[0] + 1 != len(source):
                 block = block.take(source - source.min(), axis)

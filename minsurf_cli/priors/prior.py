@@ -1,6 +1,6 @@
 """The patch prior for channels that share a surface: all that is the same in every tile."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,13 +14,14 @@ from minsurf_cli.priors.deblur import deblur
 from minsurf_cli.priors.denoise import Denoiser
 from minsurf_cli.priors.inpaint import inpaint
 from minsurf_cli.priors.passes import Frame
+from minsurf_cli.records import frozen
 
 _FARTHEST = 1e5  # in noise levels. Further off, float32 would round the noise of near pixels away.
 _LEVELS = 0.02, 1e4  # the range of the factor on the noise's variance
 _IMPULSE = 3.5  # standard deviations from the surface
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class PatchPrior:
     """It filters along `axes`, in units of the noise's level, with `offsets` as zero."""
 

@@ -46,7 +46,8 @@ def sample_scenes(images: Sequence[Observation], model: Model) -> list[Scene]:
             found.append((detail, int(index), window))
     found.sort(key=lambda each: each[0])
     chosen = [found[(part.start + part.stop) // 2] for part in split(len(found), count) if found]
-    scenes = [_scene(*images[i].read(window, np.float64), model) for _, i, window in chosen]
+    read = (images[index].read(window, np.float64) for _, index, window in chosen)
+    scenes = [_scene(values, missing, model) for values, missing in read]
     return scenes if model.psf is not None or len(scenes) < 2 else [_mosaic(scenes)]
 
 
@@ -66,7 +67,7 @@ def _scene(values: Array, missing: Array | None, model: Model) -> Scene:
     kernel = (1,) * (values.ndim - 1) if model.psf is None else model.psf.shape
     rims = [min(2 + k // 2, n // 6) for k, n in zip(kernel, values.shape[1:], strict=True)]
     counted = np.zeros(values.shape[1:], bool)
-    counted[tuple(slice(rim, n - rim) for rim, n in zip(rims, counted.shape, strict=True))] = True
+    counted[tuple(slice(rim, -rim or None) for rim in rims)] = True
     if missing is not None:
         counted = counted & ~missing if (counted & ~missing).any() else ~missing
     return Scene(values, missing, counted)

@@ -1,7 +1,6 @@
 """Tries the patch filter beside the surface on a sample, where no clean image is known."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from minsurf_cli.priors.blend import Trial, trial
 from minsurf_cli.priors.passes import Frame
 from minsurf_cli.priors.prior import PatchPrior, seen_through
 from minsurf_cli.priors.sample import Scene
+from minsurf_cli.records import frozen
 
 # From observed values and their missing pixels to the surface's result.
 Solve = Callable[[Array, Array | None], Array]
@@ -19,7 +19,7 @@ _NUDGE = 0.12  # of the noise. The filter has thresholds, which a smaller one wo
 _SHIFT = 11  # of a copy of the holes, in pixels
 
 
-@dataclass(frozen=True)
+@frozen
 class Bench:
     """Each method gives one trial for each prior."""
 

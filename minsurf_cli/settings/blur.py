@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 from minsurf_cli.arrays import Array
 from minsurf_cli.model import psf
 from minsurf_cli.model.measured_psf import MeasuredPsf
+from minsurf_cli.records import frozen
 from minsurf_cli.settings import parsers
 from minsurf_cli.settings.channels import each
 
@@ -37,7 +38,7 @@ _FORMS = (
 )
 
 
-@dataclass(frozen=True)
+@frozen
 class BlurFormula:
     """A blur given by name and numbers. `str()` gives a spelling that parses back."""
 

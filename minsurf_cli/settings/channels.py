@@ -1,15 +1,15 @@
 """Settings with one value for each channel, written `a | b`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
+from minsurf_cli.records import frozen
 from minsurf_cli.settings.parsers import Parser
 
 Value = TypeVar("Value")
 
 
-@dataclass(frozen=True)
+@frozen
 class PerChannel(Generic[Value]):
     values: tuple[Value, ...]
 

@@ -1,9 +1,10 @@
 """Settings as a config or the flags give them: with lists and cases, not yet single runs."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from pathlib import Path
 from typing import Any
 
+from minsurf_cli.records import frozen
 from minsurf_cli.settings.channels import PerChannel
 from minsurf_cli.settings.schema import SETTINGS
 
@@ -11,13 +12,13 @@ from minsurf_cli.settings.schema import SETTINGS
 Values = dict[str, list[Any]]
 
 
-@dataclass(frozen=True)
+@frozen
 class Case:
     values: Values
     match: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True)
+@frozen
 class Config:
     values: Values = field(default_factory=dict)
     cases: tuple[Case, ...] = ()

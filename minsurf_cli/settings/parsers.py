@@ -6,10 +6,11 @@ Each raises ValueError with words that follow the setting's name.
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
+
+from minsurf_cli.records import frozen
 
 Parser = Callable[[Any], Any]
 
@@ -45,7 +46,7 @@ def number(*, allow_zero: bool = False) -> Parser:
     return parse
 
 
-@dataclass(frozen=True)
+@frozen
 class Counts:
     """A noise level in the file's own values."""
 

@@ -1,10 +1,11 @@
 """The settings. Flags, config keys, `restore()`'s checks and the reference derive from here."""
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import field, fields, replace
 from pathlib import Path
 from typing import Any
 
 from minsurf_cli.errors import SettingError
+from minsurf_cli.records import frozen
 from minsurf_cli.settings import parsers
 from minsurf_cli.settings.blur import Blur, parse_blur
 from minsurf_cli.settings.channels import PerChannel, each, per_channel, pick
@@ -61,7 +62,7 @@ def _switch(section: str, help: str, commands: tuple[str, ...] = ALL) -> Any:
     return _setting(section, False, parsers.switch, "", help, commands)
 
 
-@dataclass(frozen=True)
+@frozen
 class RunSettings:
     """What was asked for one result. Each can be swept. None stands for a setting that is unset.
 
@@ -307,7 +308,7 @@ class RunSettings:
         return {len(value.values) for value in vars(self).values() if isinstance(value, PerChannel)}
 
 
-@dataclass(frozen=True)
+@frozen
 class JobSettings:
     """How a whole job is carried out. None of these can be swept."""
 
@@ -371,7 +372,7 @@ class JobSettings:
     quiet: bool = _switch(RUNNING, "Print only warnings and errors.")
 
 
-@dataclass(frozen=True)
+@frozen
 class Setting:
     """One declaration, for code that walks over them all."""
 

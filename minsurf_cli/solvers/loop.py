@@ -2,10 +2,10 @@
 
 import math
 import time
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from minsurf_cli.errors import InputError
+from minsurf_cli.records import frozen
 from minsurf_cli.solvers.base import Measure, Solver
 from minsurf_cli.solvers.stopping import GapRule, Rule
 
@@ -17,7 +17,7 @@ class Record(NamedTuple):
     error_bound: float | None
 
 
-@dataclass(frozen=True)
+@frozen
 class Ending:
     converged: bool
     measure: Measure

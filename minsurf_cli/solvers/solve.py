@@ -1,10 +1,9 @@
 """From a problem to its minimiser: the solver's options, its precision and its stopping rule."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from minsurf_cli.model.problem import Problem
+from minsurf_cli.records import frozen
 from minsurf_cli.resources import Resources
 from minsurf_cli.solvers.base import Solver
 from minsurf_cli.solvers.loop import Ending, run
@@ -14,7 +13,7 @@ from minsurf_cli.solvers.stopping import DriftRule, GapRule, PaperRule, Rule
 _EPSILON = float(np.finfo(np.float32).eps)
 
 
-@dataclass(frozen=True)
+@frozen
 class SolverOptions:
     """How the minimiser is found. Each field is the setting of that name, resolved."""
 

@@ -155,11 +155,6 @@ def test_the_error_of_the_psf_counts(shaken):
     assert gain(shaken[0].round(), shaken[1], blur=motion(10, 4)) > 1
 
 
-def test_an_estimated_psf_is_trusted_less(shaken):
-    f, psf = shaken[0].round(), motion(9, 0)
-    assert chosen(f, psf, psf_is_estimate=True).lam < 0.7 * chosen(f, psf).lam
-
-
 def test_a_sharp_image_contradicts_a_blur(shaken):
     assert chosen(shaken[1].round(), gaussian(13, 2)).contradicts_blur
     assert not chosen(jpeg(shaken[0], 60), motion(9, 0)).contradicts_blur

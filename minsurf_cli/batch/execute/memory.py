@@ -5,7 +5,6 @@ is tiled, and the bytes of a result must be the same at any `--jobs`.
 """
 
 import math
-from dataclasses import dataclass
 
 from minsurf_cli.arrays import Shape
 from minsurf_cli.batch.execute.host import BASE_MEMORY, megabytes
@@ -17,11 +16,12 @@ from minsurf_cli.pipeline.blur import spacing_of, wants_volume
 from minsurf_cli.pipeline.image import stages_of
 from minsurf_cli.pipeline.resolve import outline
 from minsurf_cli.pipeline.tiles import memory_needed
+from minsurf_cli.records import frozen
 
 _FLOAT_BYTES = 4
 
 
-@dataclass(frozen=True)
+@frozen
 class Footprint:
     total: int  # what it is expected to take
     working: int  # the most that the restoration may take

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -26,6 +26,7 @@ from minsurf_cli.model.stack import Stack
 from minsurf_cli.pipeline import channels
 from minsurf_cli.pipeline.blur import known_psf, spacing_of, wants_volume
 from minsurf_cli.pipeline.masks import check_masks
+from minsurf_cli.records import frozen
 from minsurf_cli.resources import Resources
 from minsurf_cli.settings.blur import psf_files
 from minsurf_cli.settings.channels import map_each, pick
@@ -201,7 +202,7 @@ def _describe(planes: Sequence[Raster]) -> str:
     return f"{width}×{height} with {count} channel{'s' * (count > 1)}{stack}"
 
 
-@dataclass(frozen=True)
+@frozen
 class _Blanked:
     """A canvas that takes 0 for each missing pixel."""
 

@@ -12,7 +12,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -21,6 +21,7 @@ from typing import Any
 from minsurf_cli.batch.execute.worker import Order, host_for, submit
 from minsurf_cli.batch.fingerprint import digest
 from minsurf_cli.batch.names import short_hash, staged_path
+from minsurf_cli.records import frozen
 from minsurf_cli.resources import Resources
 
 _PIECES_PER_WORKER = 2
@@ -28,7 +29,7 @@ _POLL_SECONDS = 0.02
 _CENSUS_SECONDS = 2
 
 
-@dataclass(frozen=True)
+@frozen
 class _Piece:
     """A pickled call on the shared disk. Its digest travels apart, and vouches for the file."""
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from minsurf_cli.arrays import Array, Canvas, Raster, Window
 from minsurf_cli.batch.execute import cells
@@ -20,6 +20,7 @@ from minsurf_cli.files.images import start_output
 from minsurf_cli.files.spool import Allocator, Spool, in_memory
 from minsurf_cli.model.observation import Observation
 from minsurf_cli.pipeline.run import Restoration, restore_images
+from minsurf_cli.records import frozen
 from minsurf_cli.resources import Resources
 from minsurf_cli.spans import bands
 
@@ -136,7 +137,7 @@ class _Work:
         )
 
 
-@dataclass(frozen=True)
+@frozen
 class _Both:
     first: Canvas
     second: Canvas

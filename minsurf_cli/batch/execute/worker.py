@@ -4,7 +4,7 @@ import pickle
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ from minsurf_cli.batch.execute.host import Host
 from minsurf_cli.batch.execute.local import POLL_SECONDS, synced
 from minsurf_cli.batch.execute.work import run_task
 from minsurf_cli.batch.task import Task, TaskResult
+from minsurf_cli.records import frozen
 from minsurf_cli.resources import Resources
 from minsurf_cli.system import machine
 
@@ -21,7 +22,7 @@ from minsurf_cli.system import machine
 UNSEEN_SECONDS = 30
 
 
-@dataclass(frozen=True)
+@frozen
 class Order:
     """What a worker needs to know of the job."""
 
@@ -39,7 +40,7 @@ def submit(client: Any, function: Callable[..., Any], *arguments: Any, **options
     return client.submit(pickle.loads, parcel, pure=False, **options)
 
 
-@dataclass(frozen=True)
+@frozen
 class _Call:
     """Unpickling this makes the call."""
 

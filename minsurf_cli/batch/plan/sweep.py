@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from functools import lru_cache
 from itertools import product
@@ -10,6 +9,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from minsurf_cli.errors import SettingError
+from minsurf_cli.records import frozen
 from minsurf_cli.settings.config import Case, Values, spell
 from minsurf_cli.settings.schema import SETTINGS, RunSettings
 from minsurf_cli.system.filesystem import fold
@@ -17,7 +17,7 @@ from minsurf_cli.system.filesystem import fold
 _PER_RUN = [setting for setting in SETTINGS.values() if setting.per_run]
 
 
-@dataclass(frozen=True)
+@frozen
 class Run:
     settings: RunSettings
     label: str  # the settings that differ from the image's other runs

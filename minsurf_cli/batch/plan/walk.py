@@ -3,19 +3,19 @@
 import os
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path
 
 from minsurf_cli.batch.names import absolute
 from minsurf_cli.errors import SettingError
 from minsurf_cli.files.images import is_dataset
+from minsurf_cli.records import frozen
 from minsurf_cli.system.filesystem import real_path
 
 Parts = tuple[str, ...]
 
 
-@dataclass(frozen=True)
+@frozen
 class Source:
     """A file, or a folder with the glob (perhaps none) that picks files below it."""
 

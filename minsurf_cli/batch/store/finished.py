@@ -3,7 +3,6 @@
 import sys
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +21,7 @@ from minsurf_cli.files.psf import read_psf
 from minsurf_cli.files.spool import Allocator, in_memory
 from minsurf_cli.model.observation import Observation
 from minsurf_cli.pipeline.blur import known_psf
+from minsurf_cli.records import frozen
 from minsurf_cli.resources import Resources
 from minsurf_cli.settings.channels import each
 from minsurf_cli.settings.schema import SETTINGS, RunSettings
@@ -30,7 +30,7 @@ from minsurf_cli.settings.schema import SETTINGS, RunSettings
 _BARE_TABLE = "c98852ed1b518d6c9fb59695ea521597d9d68dd45a24ac77d34e22c5802f8ca7"
 
 
-@dataclass(frozen=True)
+@frozen
 class Pictures:
     """One row's first plane, or the planes of its first Z stack. Each is in grey levels."""
 

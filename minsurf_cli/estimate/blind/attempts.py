@@ -1,13 +1,12 @@
 """A search and its verdict, and what to try next where the outcome is in doubt."""
 
-from dataclasses import dataclass
-
 from minsurf_cli.arrays import Array
 from minsurf_cli.estimate.blind.evidence import Evidence
 from minsurf_cli.estimate.blind.kernels import extent, is_cloud, is_scattered
 from minsurf_cli.estimate.blind.region import Region
 from minsurf_cli.estimate.blind.search import search
 from minsurf_cli.estimate.blind.verdict import PLAINLY_BLURRED, judge
+from minsurf_cli.records import frozen
 from minsurf_cli.resources import Resources
 
 _FIRM, _OVERTURNING = 0.07, 0.1  # evidence: to need no note; to replace a finding of no blur
@@ -15,7 +14,7 @@ _TOO_SHARP_TO_RETRY = 0.45
 _INK_SIDE = 31  # In a wider frame, the kernel copies the pattern of the lines of print.
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Attempt:
     free: Array  # what the search found
     side: int  # its bound

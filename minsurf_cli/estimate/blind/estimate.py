@@ -1,7 +1,6 @@
 """From observations to a kernel, or to the reason why there is none."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from minsurf_cli.arrays import Array
 from minsurf_cli.errors import Doubt
@@ -11,6 +10,7 @@ from minsurf_cli.estimate.blind.sharpness import sharpness
 from minsurf_cli.estimate.blind.survey import find_regions
 from minsurf_cli.estimate.blind.verdict import PLAINLY_BLURRED, PLAINLY_SHARP
 from minsurf_cli.model.observation import Observation
+from minsurf_cli.records import frozen
 from minsurf_cli.resources import Resources
 
 _LEAST_IMAGE = 48  # pixels a side
@@ -36,7 +36,7 @@ _GIVEN_UP = Doubt(
 _UNCERTAIN = Doubt(f"the blur that was found is uncertain: if the result rings, {_BOUND_IT}")
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class PsfEstimate:
     psf: Array | None  # ready for convolution; None if the image is sharp, or none was found
     notes: tuple[str, ...] = ()  # for the user; a `Doubt` where something went wrong

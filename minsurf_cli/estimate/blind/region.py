@@ -1,11 +1,12 @@
 """A part of the image, made ready for the estimate."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import fft, ndimage
 
 from minsurf_cli.arrays import Array
+from minsurf_cli.records import frozen
 
 _CELL = 4  # pixels; edges are counted on means of this side, which noise hardly reaches
 _ANTIALIAS = 0.35  # the Gaussian width that a reduced image is given, in its own pixels
@@ -16,7 +17,7 @@ _LEAST_SKEWNESS = 0.25
 _GAMMA, _TOE = 2.2, 0.1
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Region:
     """A grey picture whose contrast is about 1, whatever the file's own scale."""
 

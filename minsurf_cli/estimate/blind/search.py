@@ -5,7 +5,6 @@ spectrum does not bear their kernel out, they are run again in another way.
 """
 
 import math
-from dataclasses import dataclass
 
 from minsurf_cli.arrays import Array
 from minsurf_cli.estimate.blind.evidence import Evidence
@@ -13,6 +12,7 @@ from minsurf_cli.estimate.blind.kernels import NO_BLUR, is_cloud, pruned, refram
 from minsurf_cli.estimate.blind.level import Level
 from minsurf_cli.estimate.blind.region import Region
 from minsurf_cli.estimate.blind.steps import fit_kernel, sharpen
+from minsurf_cli.records import frozen
 from minsurf_cli.resources import Resources
 
 _ZOOM = math.sqrt(2)  # from one level to the next. Depth 0 is the image itself.
@@ -23,7 +23,7 @@ _LEAST_PART, _PART_PER_KERNEL = 288, 4  # the side of the window that one level 
 _CONVINCING, _COST_OF_CLOUD = 0.12, 0.05  # evidence, at half size
 
 
-@dataclass(frozen=True)
+@frozen
 class _Tactic:
     """How one level is worked. `sharpen`, `fit_kernel` and `pruned` explain the fields."""
 

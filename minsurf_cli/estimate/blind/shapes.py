@@ -6,7 +6,6 @@ the image as well as the free kernel does, it restores the image better.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
@@ -14,13 +13,14 @@ from scipy import ndimage
 from minsurf_cli.arrays import Array
 from minsurf_cli.estimate.blind.evidence import Evidence
 from minsurf_cli.model.psf import disk, motion
+from minsurf_cli.records import frozen
 
 _SMOOTHING = 0.8  # pixels; hides the speckle of single weights
 _DISC_RADIUS, _STREAK_LENGTH = 1.65, 2.75  # in widths of their nearest Gaussians
 _SHORTEST_STREAK = 4
 
 
-@dataclass(frozen=True)
+@frozen
 class Ellipse:
     """The elliptical Gaussian that is nearest to a kernel."""
 

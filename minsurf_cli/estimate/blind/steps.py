@@ -5,7 +5,6 @@ correlations, as Cho and Lee do (2009).
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
@@ -20,6 +19,7 @@ from minsurf_cli.estimate.blind.level import (
     power,
 )
 from minsurf_cli.model.convolution import fast_grid, transfer_function
+from minsurf_cli.records import frozen
 
 _LAST_PENALTY = 4
 _INK_WEIGHT, _INK_COST = 0.6, 4  # beside the gradient's penalty; in edge costs
@@ -30,7 +30,7 @@ _MODEL_ERROR = 0.02  # power that no kernel explains, as a share of the texture'
 _RESTARTS, _CG_STEPS = 3, 5
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Cartoon:
     """The scene as flat patches with sharp edges between them."""
 

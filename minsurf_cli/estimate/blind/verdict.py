@@ -3,13 +3,12 @@
 The search returns a kernel for any image, even a sharp one. The limits here are empirical.
 """
 
-from dataclasses import dataclass
-
 from minsurf_cli.arrays import Array
 from minsurf_cli.estimate.blind.evidence import Evidence
 from minsurf_cli.estimate.blind.kernels import is_cloud
 from minsurf_cli.estimate.blind.shapes import best_disc, best_streak, nearest_ellipse
 from minsurf_cli.model.psf import gaussian_of_widths
+from minsurf_cli.records import frozen
 
 PLAINLY_BLURRED, _SOFT, PLAINLY_SHARP = 0.1, 0.16, 0.8  # sharpness
 
@@ -22,7 +21,7 @@ _UNCONTRADICTED = 0.048  # how much less evidence a Gaussian needs
 _COST_OF_DISC, _COST_OF_FREE_ROUND, _COST_OF_FREE = 0.003, 0.025, 0.005
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class _Candidate:
     kernel: Array
     evidence: float

@@ -1,7 +1,7 @@
 """The noise along one axis of colour space: its spectrum, and how it follows brightness."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -23,6 +23,7 @@ from minsurf_cli.estimate.noise.photons import photon_line, sparse_gain
 from minsurf_cli.estimate.noise.spectrum import FREQUENCIES, WHITE, Spectrum
 from minsurf_cli.estimate.noise.white import fine_textures, white_variance
 from minsurf_cli.estimate.patches import Patches
+from minsurf_cli.records import frozen
 
 _ROUNDS = 2
 _NEARLY_EVEN = 0.05  # Such a curve changes no ranking, so another round would repeat the last.
@@ -32,7 +33,7 @@ _MISSED = 1.15  # The photon line counts where it finds this many times the flat
 _FEWEST_BLOCKS = 16
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class AxisNoise:
     """What was found along one axis, in the units of the patches."""
 

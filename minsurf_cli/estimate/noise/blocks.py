@@ -4,7 +4,7 @@ In Gaussian noise a block's even and odd DCT coefficients are independent. So on
 which blocks are flat while the other measures them, and picking the quietest causes no bias.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 from itertools import pairwise
 
@@ -13,6 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from minsurf_cli.arrays import Array
 from minsurf_cli.estimate.noise.constant_regions import filled_corners, near
+from minsurf_cli.records import frozen
 
 SIDE = 8
 DCT = np.cos(np.pi * np.outer(np.arange(SIDE), np.arange(SIDE) + 0.5) / SIDE)
@@ -35,7 +36,7 @@ _LEAST_SHARE_CLEAR = 0.05
 INK, _DITHER = 2.0, 1.1
 
 
-@dataclass(frozen=True)
+@frozen
 class Blocks:
     power: Array  # (2, blocks, 32): the squares of the even and odd coefficients; 0 for the mean
     brightness: Array  # (blocks,)

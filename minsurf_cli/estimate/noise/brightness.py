@@ -1,6 +1,5 @@
 """How the variance of the noise depends on brightness."""
 
-from dataclasses import dataclass
 from itertools import compress, pairwise
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from minsurf_cli.arrays import Array
 from minsurf_cli.estimate.noise.blocks import COARSE, INK, RADIUS, Blocks
 from minsurf_cli.estimate.noise.flat_blocks import FlatSpectrum, whitening
+from minsurf_cli.records import frozen
 
 _MOST_BINS = 10
 _BLOCKS_PER_BIN = 64
@@ -20,7 +20,7 @@ _MANY = 10_000  # pixels
 _LEAST = 0.02  # of the median variance
 
 
-@dataclass(frozen=True)
+@frozen
 class Curve:
     """Relative variance: straight between its points, and level beyond them."""
 

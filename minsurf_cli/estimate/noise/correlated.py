@@ -6,7 +6,6 @@ the scales, beside a texture that may grow with the scale, since large flat bloc
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
@@ -28,6 +27,7 @@ from minsurf_cli.estimate.noise.blocks import (
 from minsurf_cli.estimate.noise.flat_blocks import FlatSpectrum, whitening
 from minsurf_cli.estimate.noise.spectrum import FREQUENCIES, WHITE, Shape, Spectrum
 from minsurf_cli.estimate.noise.white import fit_mix, power_law
+from minsurf_cli.records import frozen
 
 SCALES = 3  # the image, its half and its quarter
 _WIDTHS = (0.4 * 1.14 ** np.arange(19)).tolist()
@@ -63,7 +63,7 @@ _COARSER = _averages(_RINGS[:2] * 2)
 _SCALE = np.r_[np.zeros(len(_FINEST)), np.arange(1, SCALES).repeat(len(_COARSER))]
 
 
-@dataclass(frozen=True)
+@frozen
 class Correlated:
     """The best fit, and how far it is believed to be noise and not texture, from 0 to 1."""
 

@@ -1,11 +1,10 @@
 """The spectrum of the flattest blocks: the noise, and what texture could not be avoided."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from minsurf_cli.arrays import Array
 from minsurf_cli.estimate.noise.blocks import COARSE, FINE, Blocks, by_ring
+from minsurf_cli.records import frozen
 
 _LEAST_BLOCKS = 32
 _PERCENTILES = (8, 16, 32, 60)
@@ -13,7 +12,7 @@ _RISE, _RISE_IF_ALIKE = 1.08, 1.35
 _PEDESTAL = 0.6
 
 
-@dataclass(frozen=True)
+@frozen
 class FlatSpectrum:
     power: Array
     chance: float  # the relative standard error of each of its coefficients

@@ -1,7 +1,7 @@
 """Measures the noise of an image from a sample of it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,6 +15,7 @@ from minsurf_cli.estimate.patches import Patches
 from minsurf_cli.estimate.sample import plane_kernel, sample, wide_sample
 from minsurf_cli.model.model import Model
 from minsurf_cli.model.observation import Observation
+from minsurf_cli.records import frozen
 from minsurf_cli.resources import Resources
 
 _BLANK_LEVEL = 12**-0.5  # the rounding of an 8-bit file, for want of anything to measure
@@ -30,7 +31,7 @@ _LITTLE_WHITE = 0.25
 _PROCESSED = 0.5  # the belief in correlated luminance noise from which colour is taken to follow
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class BlurredScene:
     """The spectra that a blurred image splits into, in grey levels, for each sampled component."""
 
@@ -39,7 +40,7 @@ class BlurredScene:
     scene: Array  # (components, bins): the sharp scene's
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Measurement:
     """The noise, and what else was learnt on the way that the choice of λ can use."""
 

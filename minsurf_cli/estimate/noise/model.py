@@ -1,6 +1,6 @@
 """The noise of an image: its level, its correlation in space and colour, and its brightness law."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,12 +9,13 @@ from minsurf_cli.estimate.noise.brightness import EVEN, Curve
 from minsurf_cli.estimate.noise.constant_regions import constant_pixels
 from minsurf_cli.estimate.noise.repeats import repeated_like
 from minsurf_cli.estimate.noise.spectrum import Spectrum
+from minsurf_cli.records import frozen
 
 _CORRELATED = 0.25  # between neighbouring pixels; less is called white
 _UNEVEN = 2.0  # a ratio of variances; less is called even
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Component:
     """The noise along one axis of colour space. It is independent of that along the others."""
 
@@ -29,7 +30,7 @@ class Component:
         return self.curve(mixed(np.square(self.axis), values))
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class NoiseModel:
     """Noise in grey levels, apart from the sample that it was measured on.
 

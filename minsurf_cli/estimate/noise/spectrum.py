@@ -1,7 +1,7 @@
 """The power spectral density of stationary noise, as a sum of a few smooth shapes."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from minsurf_cli.arrays import Array
 from minsurf_cli.model.convolution import forward_fft, inverse_fft
+from minsurf_cli.records import frozen
 
 FREQUENCIES = np.fft.fftfreq(64)  # in cycles a pixel: a grid fine enough for every shape
 
@@ -33,7 +34,7 @@ class Shape(NamedTuple):
 WHITE = Shape()
 
 
-@dataclass(frozen=True)
+@frozen
 class Spectrum:
     """Independent parts, each with its variance and its shape."""
 

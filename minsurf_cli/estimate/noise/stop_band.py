@@ -5,13 +5,14 @@ lies. So the periodogram is fitted by |K|²·scene + error, by Whittle's likelih
 multiplicative updates of Févotte, Bertin and Durrieu (2009).
 """
 
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 
 from minsurf_cli.arrays import Array
 from minsurf_cli.estimate.noise.spectrum import WHITE, Shape, Spectrum
 from minsurf_cli.model.convolution import forward_fft, transfer_function
+from minsurf_cli.records import frozen
 
 _SHAPES = (WHITE, Shape(tilt=3.0, knee=0.12), Shape(0.64, 0.64))
 _EXPONENTS = (2, 3.5)  # of the scene's power laws
@@ -23,7 +24,7 @@ _ROUNDS = 40
 _TINY = 1e-12
 
 
-@dataclass(frozen=True)
+@frozen
 class Bands:
     """The frequencies of a window, in bins of like direction, radius and transfer."""
 

@@ -1,7 +1,5 @@
 """Hot and dead pixels: lone samples that are sharper than anything that the optics could pass."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from minsurf_cli.arrays import Array
@@ -14,6 +12,7 @@ from minsurf_cli.estimate.terms.windows import (
     filled,
     median_of_nine,
 )
+from minsurf_cli.records import frozen
 
 _SHARPNESS = 6.0  # A star as narrow as σ = 0.6 pixels stays under this.
 _LEAST_SHARPNESS = 2.5
@@ -24,7 +23,7 @@ _LEAST_STEPS = 6.5  # of the spacing of the values, which at most is one photon
 _ROUNDING = 0.8  # steps; rounding alone gives a shorter tail
 
 
-@dataclass(frozen=True)
+@frozen
 class HotPixels:
     """A `Detector` of samples that stand out by `least`, and by `sharpness` times the relief.
 

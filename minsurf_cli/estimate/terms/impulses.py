@@ -1,20 +1,19 @@
 """Impulses: samples whose value has nothing to do with the scene."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from minsurf_cli.arrays import Array
 from minsurf_cli.estimate.terms.random_values import RandomValues, find_random_values
 from minsurf_cli.estimate.terms.salt import Salt, find_salt, is_salt
 from minsurf_cli.estimate.terms.windows import Judgement, Neighbours, Windows, median_of_nine
+from minsurf_cli.records import frozen
 
 _COMMON = 0.2  # the share of the far outliers of one sign that must have the same value
 _FEWEST = 6
 _QUARTILE = 0.3186  # of |x|, for a standard normal x
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Impulses:
     """The impulses of a group of images. It is a `Detector`."""
 

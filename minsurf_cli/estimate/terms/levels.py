@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from minsurf_cli.arrays import Array
 from minsurf_cli.estimate.terms.windows import read_known
 from minsurf_cli.model.observation import Observation
+from minsurf_cli.records import frozen
 from minsurf_cli.resources import Resources
 from minsurf_cli.spans import strips
 
@@ -23,7 +23,7 @@ _DEEPENING = 4.0  # how much darker a dark detail may become once it is sharp
 _FEWEST_SATURATED = 3
 
 
-@dataclass(frozen=True)
+@frozen
 class Background:
     """In grey levels."""
 
@@ -31,7 +31,7 @@ class Background:
     level: float | None  # that of the flat, dark background, if the image has one
 
 
-@dataclass(frozen=True)
+@frozen
 class Saturation:
     level: float
     count: int  # of the pixels that reach it

@@ -1,7 +1,7 @@
 """Photon noise: the gain, the offset and the read noise of a camera, from one image."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from minsurf_cli.arrays import Array
 from minsurf_cli.estimate.terms.windows import GLANCE, Windows, filtered, sample_windows
 from minsurf_cli.model.observation import Observation
+from minsurf_cli.records import frozen
 
 # The fourth difference each way passes white noise whole, and next to nothing of even a star.
 _HIGH_PASS = np.array([1, -4, 6, -4, 1]) / 70**0.5
@@ -21,7 +22,7 @@ _FEW_TONES, _MOST_TONES = 40, 4096
 _PLAIN_GROWTH, _PLAIN_MISFIT = 2.5, 0.2
 
 
-@dataclass(frozen=True)
+@frozen
 class Photons:
     """Noise of variance gain·(value − offset) + read_noise², in grey levels."""
 

@@ -1,7 +1,5 @@
 """Impulses of random value, spread evenly over the image's range."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from minsurf_cli.arrays import Array
@@ -13,6 +11,7 @@ from minsurf_cli.estimate.terms.windows import (
     filtered,
     median_of_nine,
 )
+from minsurf_cli.records import frozen
 
 _FEWEST = 8
 _MOST_RATE = 0.6
@@ -25,7 +24,7 @@ _SURELY_WRONG, _SURELY_RIGHT = 0.02, 0.9
 _AROUND = 1, 2, 2, 2, 1
 
 
-@dataclass(frozen=True)
+@frozen
 class RandomValues:
     """Such impulses can be told only by how far they lie from what their neighbours predict."""
 

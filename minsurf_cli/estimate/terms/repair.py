@@ -11,6 +11,7 @@ import numpy as np
 from minsurf_cli.arrays import Array, Shape, Window
 from minsurf_cli.estimate.terms.windows import LINES, Judgement, Neighbours, local_mean, read_known
 from minsurf_cli.model.observation import Observation
+from minsurf_cli.records import frozen
 from minsurf_cli.resources import Resources
 from minsurf_cli.spans import split
 
@@ -152,7 +153,7 @@ def _guess(values: Array, good: Array, rgb: bool) -> Array:
     return (total / weight).clip(low, high)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class _Missing:
     repair: Repair
     index: int
@@ -176,7 +177,7 @@ class _Missing:
         return missing[..., None]
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class _Pixels:
     repair: Repair
     index: int

@@ -6,12 +6,12 @@ picture's own. This is the rule of the discrete universal denoiser (Weissman et 
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from minsurf_cli.arrays import Array
 from minsurf_cli.estimate.terms.windows import LINES, OUTER, Neighbours, local_mean
+from minsurf_cli.records import frozen
 
 _CONTEXTS = 9, 9, 5  # of the 8 nearest, half of the next 16, and the best line's 4
 _AROUND = 1e-3, 1, 1, 1, 1e-3
@@ -20,7 +20,7 @@ _FEWEST = 8
 _CROWD = 1e-6  # the chance of so many impulses round one pixel
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Salt:
     """Impulses of one grey level."""
 

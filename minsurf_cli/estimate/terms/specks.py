@@ -1,11 +1,12 @@
 """Specks on two-tone scans: flipped pixels, and islands that are too small to be print."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from minsurf_cli.arrays import Array
 from minsurf_cli.estimate.terms.windows import LINES, Judgement, Neighbours, Windows, filtered
+from minsurf_cli.records import frozen
 
 _FEWEST = 4
 _LARGEST = 12  # pixels in a speck, however bold the print
@@ -17,7 +18,7 @@ _ENOUGH_PAPER = 500  # pixels
 _BESIDE_LIGHT = np.array([1, 2, 4, 8])
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Specks:
     """The specks of a group of two-tone images. It is a `Detector`."""
 

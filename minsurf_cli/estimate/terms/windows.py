@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from minsurf_cli.arrays import Array, Shape, Window
 from minsurf_cli.model.observation import Observation
+from minsurf_cli.records import frozen
 
 GLANCE = 1 << 16  # samples: enough to see whether there is anything to measure
 _SIDE = 96
@@ -21,7 +21,7 @@ LINES = (0, 1), (1, 0), (1, 1), (1, -1)
 OUTER = (0, 2), (2, 0), (2, 2), (2, -2), (1, 2), (2, 1), (1, -2), (2, -1)
 
 
-@dataclass(frozen=True)
+@frozen
 class Windows:
     """Parts of planes, in grey levels. Each channel of a part counts as one window."""
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from minsurf_cli.model import colour
 from minsurf_cli.model.convolution import fast_grid, forward_fft, transfer_function
 from minsurf_cli.model.model import Model
 from minsurf_cli.model.observation import Observation
+from minsurf_cli.records import frozen
 from minsurf_cli.resources import Resources
 from minsurf_cli.solvers.base import Solver
 from minsurf_cli.solvers.select import make_solver
@@ -24,7 +25,7 @@ _ITERATIONS, _ITERATIONS_WITH_BLUR = (24, 16), (36, 20)  # from a cold start, an
 _WIENER = 2.0  # times the blur's mean power: weaker frequencies are not magnified further
 
 
-@dataclass(frozen=True)
+@frozen
 class Brick:
     """A box of grey levels, (channels, *shape), with a draw of its noise."""
 
@@ -39,7 +40,7 @@ def sample_bricks(volumes: Sequence[Observation], noise: NoiseModel, blurred: bo
     shape = np.min([_SHAPE_WITH_BLUR if blurred else _SHAPE, *(v.shape for v in volumes)], axis=0)
     room = sum(math.prod(volume.shape) for volume in volumes) // shape.prod()
     for turn in range(min(_CANDIDATES, 2 * room - 1)):
-        volume = volumes[rng.integers(len(volumes))]
+        volume = volumes[int(rng.integers(len(volumes)))]
         corner = rng.integers(volume.shape - shape + 1)
         window = tuple(
             slice(start, start + size) for start, size in zip(corner, shape, strict=True)

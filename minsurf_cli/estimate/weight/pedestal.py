@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from minsurf_cli.estimate.weight.term_risk import TermRisk
-from minsurf_cli.estimate.weight.terms import sample_bricks
+from minsurf_cli.estimate.weight.sure import Risk
+from minsurf_cli.estimate.weight.terms import sample_squares
 from minsurf_cli.model.data_terms import Poisson
 from minsurf_cli.model.model import Model
 from minsurf_cli.model.observation import Observation
@@ -27,9 +27,9 @@ def safer_poisson(
     assert isinstance(term, Poisson)
     if model.psf is not None or not term.gain:
         return term
-    bricks, known = sample_bricks(images, None)
-    signs = np.random.default_rng(0).integers(2, size=bricks.shape, dtype=np.int8) * 2 - 1
-    probe = signs * np.sqrt(term.gain * np.maximum(bricks - term.zero - term.pedestal, 0))
+    patches, known = sample_squares(images, None)
+    signs = np.random.default_rng(0).integers(2, size=patches.shape, dtype=np.int8) * 2 - 1
+    probe = signs * np.sqrt(term.gain * np.maximum(patches - term.zero - term.pedestal, 0))
     lift = (_RAISED - 1) * term.scale
     raised = replace(
         term, zero=term.zero - lift, scale=term.scale + lift, pedestal=term.pedestal + lift
@@ -37,6 +37,6 @@ def safer_poisson(
 
     def risk(term: Poisson) -> float:
         trial = replace(model, term=term, axis_weights=(1.0, 1.0))
-        return TermRisk(bricks, known, probe, trial, backend, resources)(model.lam)
+        return Risk(patches, known, probe, trial, backend, resources)(model.lam)
 
     return min(term, raised, key=risk)

@@ -2,8 +2,9 @@
 
     risk = ‖Ku(f) − f‖² + 2·⟨n, Ku(f + εn) − Ku(f)⟩ / ε + a constant
 
-over the known pixels, for a probe n that is drawn like the noise. The patches and their nudged
-twins lie in one periodic mosaic, so that both meet the same steps and the same surroundings.
+over the known pixels, for a probe n that is drawn like the noise (Ramani, Blu and Unser, 2008). The
+patches and their nudged twins lie in one periodic mosaic, so that both meet the same steps and the
+same surroundings.
 """
 
 import math
@@ -16,6 +17,7 @@ from minsurf_cli.estimate.patches import Patches
 from minsurf_cli.model import colour
 from minsurf_cli.model.convolution import Convolution, fast_size
 from minsurf_cli.model.model import Model
+from minsurf_cli.model.problem import Problem
 from minsurf_cli.resources import Resources
 from minsurf_cli.solvers.base import Solver
 from minsurf_cli.solvers.select import make_solver
@@ -25,7 +27,7 @@ _NUDGE = 0.02  # ε
 _RIM = 2  # pixels of each patch that feel its seam, and are not counted
 # Strides of the solver from a cold start and from a warm one. The minimum of the risk settles
 # long before the image does.
-_STRIDES_TO_DENOISE, _STRIDES_OTHERWISE = (3, 2), (5, 3)
+_STRIDES_TO_DENOISE, _STRIDES_OTHERWISE, _STRIDES_TO_DEBLUR_OTHER_TERMS = (3, 2), (5, 3), (12, 6)
 
 
 def affordable(patches: Patches, kernel: Array | None, share: float = 1.0) -> int:
@@ -40,20 +42,33 @@ def affordable(patches: Patches, kernel: Array | None, share: float = 1.0) -> in
 
 
 class Risk:
-    """A function of λ, for patches whose noise has level 1."""
+    """A function of λ, under any data term, floor and saturation level.
+
+    `values` and `probe` are (channels, count, height, width), and `known` has no channels.
+    """
 
     def __init__(
-        self, patches: Patches, probe: Array, model: Model, backend: str, resources: Resources
+        self,
+        values: Array,
+        known: Array,
+        probe: Array,
+        model: Model,
+        backend: str,
+        resources: Resources,
     ) -> None:
         self._model, kernel = replace(model, periodic=True), model.psf
         self._backend, self._resources = backend, resources
-        # Without their means, patches meet at lower steps.
-        f = _mosaic(patches.values - patches.values.mean((2, 3), keepdims=True), kernel, "edge")
-        probe = _mosaic(probe, kernel)
+        counted = _without_rim(known)
+        if model.is_least_squares:  # Without their means, patches meet at lower steps.
+            values = values - values.mean((2, 3), keepdims=True)
+        elif model.saturation is not None:
+            clipped = values >= model.saturation
+            counted, probe = counted & ~clipped.any(axis=0), probe * ~clipped
+        f = _mosaic(values.astype(np.float32, copy=False), kernel, "edge")
+        probe = _mosaic(probe.astype(np.float32, copy=False), kernel)
         self._twins = np.concatenate([f, f + _NUDGE * probe], axis=2)
-        known = _mosaic(patches.known, kernel)
+        known, counted = _mosaic(known, kernel), _mosaic(counted, kernel)
         self._missing = None if known.all() else np.tile(~known, 2)
-        counted = _mosaic(_without_rim(patches.known), kernel)
         self._f, self._counted, self._probe = f, counted.astype(np.float32), probe * counted
         self._samples = len(f) * max(int(np.count_nonzero(counted)), 1)
         self._blur = None if kernel is None else Convolution(kernel, self._twins.shape[1:], f.dtype)
@@ -82,12 +97,15 @@ class Risk:
                 problem = model.build_problem(self._twins[channels], self._missing)
                 self._solvers.append(make_solver(problem, "pdm", self._backend, self._resources))
         for solver in self._solvers:
-            strides = (
-                _STRIDES_TO_DENOISE if solver.problem.is_strongly_convex else _STRIDES_OTHERWISE
-            )
-            solver.advance(strides[warm] * solver.stride)
-        images = [colour.from_surface(solver.image(), model.color) for solver in self._solvers]
+            solver.advance(_strides(solver.problem)[warm] * solver.stride)
+        images = [model.restored(solver.image()) for solver in self._solvers]
         return images[0] if len(images) == 1 else np.concatenate(images)
+
+
+def _strides(problem: Problem) -> tuple[int, int]:
+    if problem.is_least_squares:
+        return _STRIDES_TO_DENOISE if problem.is_strongly_convex else _STRIDES_OTHERWISE
+    return _STRIDES_TO_DENOISE if problem.kernel is None else _STRIDES_TO_DEBLUR_OTHER_TERMS
 
 
 def _dot(a: Array, b: Array) -> float:

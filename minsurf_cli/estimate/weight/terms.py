@@ -12,10 +12,10 @@ from minsurf_cli.estimate.terms.photons import typical_light
 from minsurf_cli.estimate.terms.windows import read_known, spread
 from minsurf_cli.estimate.weight import Choice, choose_weight
 from minsurf_cli.estimate.weight.search import minimise
-from minsurf_cli.estimate.weight.term_risk import TermRisk
+from minsurf_cli.estimate.weight.sure import Risk
 from minsurf_cli.model import holes
 from minsurf_cli.model.data_terms import DataTerm, Poisson, SquaredError
-from minsurf_cli.model.model import Model
+from minsurf_cli.model.model import Model, four_digits
 from minsurf_cli.model.observation import Observation
 from minsurf_cli.resources import Resources
 
@@ -31,7 +31,7 @@ _ROUNDER, _ROUNDER_LAMBDA = 3.0, 0.7  # factors on √α and on λ
 # more of it, in units of the noise's variance.
 _STAIRCASES = 0.005
 
-Trial = Callable[[float], TermRisk]  # the risk at one α
+Trial = Callable[[float], Risk]  # the risk at one α
 
 
 def choose_term_weight(
@@ -41,7 +41,6 @@ def choose_term_weight(
     backend: str,
     sigma: float | None = None,
     alpha: float | None = None,
-    psf_is_estimate: bool = False,
 ) -> Choice:
     """As `choose_weight`, whose choice for the squared error is the starting point.
 
@@ -51,11 +50,11 @@ def choose_term_weight(
     model = replace(model, axis_weights=(1.0, 1.0))
     plain = replace(model, term=SquaredError(), floor=None, saturation=None)
     is_poisson, is_blurred = isinstance(model.term, Poisson), model.psf is not None
-    if psf_is_estimate or not (is_poisson or (is_blurred and model.floor is not None)):
-        return choose_weight(observations, plain, resources, backend, sigma, alpha, psf_is_estimate)
+    if not (is_poisson or (is_blurred and model.floor is not None)):
+        return choose_weight(observations, plain, resources, backend, sigma, alpha)
     model = replace(model, psf=plane_kernel(model.psf))
-    bricks, known = sample_bricks(observations, model.psf)
-    seen = bricks[:, known]
+    patches, known = sample_squares(observations, model.psf)
+    seen = patches[:, known]
     light = typical_light(seen)
     is_sparse = light > 0 and light > _SPARSE * (seen.mean() - np.quantile(seen, 0.05))
     # Saturated stars have flat tops, which the squared error would take for a fault of the PSF.
@@ -66,28 +65,28 @@ def choose_term_weight(
     # Stein's lemma fails for a PSF's error and for compression, which follow the scene.
     is_white = all(part.spectrum.is_white for part in noise.components)
     if is_poisson and plain.psf is not None and light < _DIM * noise.level:
-        return replace(choice, lam=_four_digits(choice.lam / _mean_curvature(model.term, seen)))
+        return replace(choice, lam=four_digits(choice.lam / _mean_curvature(model.term, seen)))
     may_round = alpha is None and is_poisson and is_blurred and model.color != "opponent"
     if not (light and noise.measurable and is_white and (is_sparse or may_round)):
         return choice
-    probe = noise.probe(bricks)
+    probe = noise.probe(patches)
 
-    def trial(alpha: float) -> TermRisk:
-        return TermRisk(bricks, known, probe, replace(model, alpha=alpha), backend, resources)
+    def trial(alpha: float) -> Risk:
+        return Risk(patches, known, probe, replace(model, alpha=alpha), backend, resources)
 
     if is_sparse:
         return _searched(choice, trial, _most_for_a_clean_sky(model, seen, probe[:, known]))
-    return _rounded_off(choice, trial, light, float(np.square(probe[:, known]).sum()))
+    return _rounded_off(choice, trial, light, float(np.square(probe[:, known]).mean()))
 
 
 def _searched(choice: Choice, trial: Trial, most: float) -> Choice:
     """With the λ of least risk, up to `most`."""
     guess = min(choice.lam, most / 2)
     lam = minimise(trial(choice.alpha), guess, _FACTOR, min(_REACH, most / guess)).lam
-    return replace(choice, lam=_four_digits(lam), ran_away=False, contradicts_blur=False)
+    return replace(choice, lam=four_digits(lam), ran_away=False, contradicts_blur=False)
 
 
-def _rounded_off(choice: Choice, trial: Trial, light: float, noise_energy: float) -> Choice:
+def _rounded_off(choice: Choice, trial: Trial, light: float, variance: float) -> Choice:
     """With a larger α: what a lens makes is round, where total variation would cut steps."""
     clarity = light / choice.noise.level / _CLEAR
     lam, alpha = choice.lam, (_ROOT_ALPHA * light * min(clarity, 1)) ** 2
@@ -95,9 +94,9 @@ def _rounded_off(choice: Choice, trial: Trial, light: float, noise_energy: float
         return choice
     if clarity > 1:
         rounder = _ROUNDER_LAMBDA * lam, _ROUNDER**2 * alpha
-        if trial(rounder[1])(rounder[0]) < trial(alpha)(lam) + _STAIRCASES * noise_energy:
+        if trial(rounder[1])(rounder[0]) < trial(alpha)(lam) + _STAIRCASES * variance:
             lam, alpha = rounder
-    return replace(choice, lam=_four_digits(lam), alpha=_four_digits(alpha))
+    return replace(choice, lam=four_digits(lam), alpha=four_digits(alpha))
 
 
 def _most_for_a_clean_sky(model: Model, values: Array, probe: Array) -> float:
@@ -122,16 +121,14 @@ def _mean_curvature(term: DataTerm, values: Array) -> float:
     return term.scale / max(float(values.mean()) - term.zero, term.scale / 10)
 
 
-def sample_bricks(observations: Sequence[Observation], kernel: Array | None) -> tuple[Array, Array]:
+def sample_squares(
+    observations: Sequence[Observation], kernel: Array | None
+) -> tuple[Array, Array]:
     """(channels, count, height, width) windows of the planes, and their known pixels."""
     side = _SIDE if kernel is None else int(np.clip(5 * max(kernel.shape), _SIDE, 3 * _SIDE))
-    bricks, known = [], []
+    patches, known = [], []
     for place in spread(observations, (1, side, side), _SAMPLES):
         values, seen = read_known(*place)
-        known.append(seen.all(axis=0))
-        bricks.append(holes.fill(values, ~known[-1]))
-    return np.stack(bricks, axis=1), np.array(known)
-
-
-def _four_digits(value: float) -> float:
-    return float(f"{value:.4g}")
+        known.append(np.asarray(seen.all(axis=0)))
+        patches.append(holes.fill(values, ~known[-1]))
+    return np.stack(patches, axis=1), np.array(known)

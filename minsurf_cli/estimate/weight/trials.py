@@ -25,7 +25,6 @@ _MOST_SWING = 1.9  # A true blur gives under 1.5, on texture and print too.
 _PHOTON_MARGIN = 0.75
 _LINEAR_FACTOR, _TRUST_IN_RISK = 1.4, 0.4
 _SHARE_NEAR_LINEAR = 0.5  # of the usual sample: a risk that counts for less can be rougher
-_ESTIMATED_PSF_ERROR = 1 / 400  # added to 1/λ, for each unit of contrast
 
 
 class Weights(NamedTuple):
@@ -40,7 +39,6 @@ def best_weights(
     backend: str,
     resources: Resources,
     may_change_alpha: bool,
-    psf_is_estimate: bool,
 ) -> Weights:
     """λ and α for the noise that was `found`. The α of `model` is the first that is tried."""
     assert found.patches is not None
@@ -58,7 +56,8 @@ def best_weights(
     is_uneven = bool(variances.std() > _UNEVEN * variances.mean())
 
     def trial(alpha: float) -> Risk:
-        return Risk(patches, probe, replace(model, alpha=alpha), backend, resources)
+        tried = replace(model, alpha=alpha)
+        return Risk(patches.values, patches.known, probe, tried, backend, resources)
 
     if blurred:
         linear = noise.level * linear_lambda(blurred, noise, model.color)
@@ -69,8 +68,6 @@ def best_weights(
         best = _least_risk(trial, guess, model, is_photons and may_change_alpha)
         if is_photons and kernel is not None:
             best = best._replace(lam=_PHOTON_MARGIN * best.lam)
-    if psf_is_estimate:
-        best = best._replace(lam=1 / (1 / best.lam + _ESTIMATED_PSF_ERROR * contrast))
     return best
 
 

@@ -1,7 +1,7 @@
 """Chooses λ, α and the weight along Z together, for a volume."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,8 +10,9 @@ from minsurf_cli.estimate.noise import NoiseModel
 from minsurf_cli.estimate.weight.bricks import Brick, BrickRisk, sample_bricks
 from minsurf_cli.estimate.weight.search import minimise
 from minsurf_cli.model.grid import Grid, squared_length
-from minsurf_cli.model.model import Model
+from minsurf_cli.model.model import Model, four_digits
 from minsurf_cli.model.observation import Observation
+from minsurf_cli.records import frozen
 from minsurf_cli.resources import Resources
 
 _FIRST_REACH, _LATER_REACH = 300, 6  # how far λ may lie from its guess, as a factor
@@ -20,7 +21,7 @@ _COSTLY_VOXELS = 500_000
 _ROOT_ALPHAS = (0.02, 0.25, 1, 4, 16)  # times the noise: from total variation to nearly quadratic
 
 
-@dataclass(frozen=True)
+@frozen
 class _Trial:
     """A model at its best λ."""
 
@@ -63,11 +64,11 @@ def choose_for_volume(
             ]
             if best is start:
                 best = search.descend(start, _with_z_weight, weights)
-    chosen = replace(best.model, lam=_rounded(best.model.lam))
-    return replace(chosen, alpha=_rounded(chosen.alpha)) if free_alpha else chosen
+    chosen = replace(best.model, lam=four_digits(best.model.lam))
+    return replace(chosen, alpha=four_digits(chosen.alpha)) if free_alpha else chosen
 
 
-@dataclass(frozen=True)
+@frozen
 class _Search:
     bricks: list[Brick]
     backend: str
@@ -106,8 +107,4 @@ def _pull(model: Model, images: list[Array]) -> float:
 
 
 def _with_z_weight(model: Model, weight: float) -> Model:
-    return replace(model, axis_weights=(_rounded(weight), *model.axis_weights[1:]))
-
-
-def _rounded(value: float) -> float:
-    return float(f"{value:.4g}")
+    return replace(model, axis_weights=(four_digits(weight), *model.axis_weights[1:]))

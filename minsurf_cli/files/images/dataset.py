@@ -1,13 +1,13 @@
 """What a file holds, in the one form that every decoder gives and every encoder takes."""
 
 from collections.abc import Callable, Hashable, Iterable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from minsurf_cli.arrays import Array, Raster, Spacing, Window
+from minsurf_cli.records import frozen
 
 MICROMETRES_PER_INCH = 25_400
 CHANNEL_AXES, _UNNAMED_AXES = "CES", "QI"
@@ -82,7 +82,7 @@ class Series(NamedTuple):
 _ONE_STACK = Series()
 
 
-@dataclass(frozen=True, slots=True)
+@frozen(slots=True)
 class Metadata:
     """What describes a picture, in the forms that can pass from one format to another."""
 
@@ -98,7 +98,7 @@ class Metadata:
     sample_names: tuple[str, ...] = ()  # what else `native` holds, true only of unchanged samples
 
 
-@dataclass(frozen=True, slots=True)
+@frozen(slots=True)
 class ValueScale:
     """How a file stores physical values: value = sample × slope + intercept."""
 
@@ -108,7 +108,7 @@ class ValueScale:
     bits: int = 0  # that the samples use, if not all
 
 
-@dataclass(frozen=True, slots=True)
+@frozen(slots=True)
 class Scale:
     """The mapping from an input's values to an output's: (value - black) × gain."""
 
@@ -123,7 +123,7 @@ class Scale:
         return (self.black, self.gain) != (0, 1)
 
 
-@dataclass(frozen=True, slots=True)
+@frozen(slots=True)
 class StoredPlane:
     """One picture of a file, whose pixels are not yet decoded, or not yet encoded.
 
@@ -184,7 +184,7 @@ class StoredPlane:
         return self.maximum or (1.0 if self.dtype.kind == "f" else float(np.iinfo(self.dtype).max))
 
 
-@dataclass(frozen=True)
+@frozen
 class Dataset:
     """The planes of one input or output, and what is true of them all."""
 

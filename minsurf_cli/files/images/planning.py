@@ -2,7 +2,6 @@
 
 from collections import Counter
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -18,13 +17,14 @@ from minsurf_cli.files.images.detect import format_of_suffix
 from minsurf_cli.files.images.metadata.orientation import upright
 from minsurf_cli.files.images.reading import format_of_file, open_dataset, volume_numbers
 from minsurf_cli.files.images.registry import FORMATS, LIMITS, OME_TIFF
+from minsurf_cli.records import frozen
 from minsurf_cli.spans import strips
 
 _BAND_BYTES_PER_SAMPLE = 64  # a band in each of the forms that it passes through
 _PLANE_BYTES = 4096  # the objects and tags that describe one plane
 
 
-@dataclass(frozen=True)
+@frozen
 class Header:
     """What a file holds, and the memory that it takes to read it and write its output."""
 

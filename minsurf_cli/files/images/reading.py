@@ -3,7 +3,7 @@
 import stat
 from collections.abc import Hashable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 from minsurf_cli.arrays import Array, Spacing, Window
@@ -23,9 +23,10 @@ from minsurf_cli.files.images.source import (
 )
 from minsurf_cli.files.images.values import physical
 from minsurf_cli.files.spool import Allocator, Store, in_memory
+from minsurf_cli.records import frozen
 
 
-@dataclass(frozen=True, slots=True)
+@frozen(slots=True)
 class Plane:
     """One decoded picture of a file, upright, with its colour apart from its alpha."""
 
@@ -60,7 +61,7 @@ class Plane:
         return self.stored.rgb and self.stored.channels == 3
 
 
-@dataclass(frozen=True)
+@frozen
 class Image:
     """A decoded file."""
 

@@ -1,11 +1,11 @@
 """Every format, declared once: how to tell it, which module handles it, and what it can hold."""
 
 import math
-from dataclasses import dataclass
 from importlib import import_module
 from types import ModuleType
 
 from minsurf_cli.files.images.source import Unusable
+from minsurf_cli.records import frozen
 
 METADATA_NAMES = {
     "icc": "colour profile",
@@ -17,7 +17,7 @@ METADATA_NAMES = {
 }
 
 
-@dataclass(frozen=True)
+@frozen
 class Limits:
     """What an output of a format can hold."""
 
@@ -38,7 +38,7 @@ class Limits:
         return not self.dtypes or dtype in self.dtypes
 
 
-@dataclass(frozen=True)
+@frozen
 class Format:
     """One file format. One with no module is refused by name, rather than passed over."""
 

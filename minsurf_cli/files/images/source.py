@@ -14,6 +14,7 @@ import numpy as np
 
 from minsurf_cli.arrays import Array
 from minsurf_cli.files.images.dataset import Metadata, Series, StoredPlane
+from minsurf_cli.records import frozen
 from minsurf_cli.spans import strips
 
 GZIP = b"\x1f\x8b\x08"
@@ -48,7 +49,7 @@ class PixelLimit:
         check_plane_count(self.planes)
 
 
-@dataclass(frozen=True)
+@frozen
 class Source:
     """An input being read. Whatever is entered on `closing` stays open until it has been read."""
 

@@ -3,7 +3,7 @@
 import gzip
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -25,10 +25,11 @@ from minsurf_cli.files.images.registry import FORMATS, LIMITS, codec
 from minsurf_cli.files.images.scaling import choose_scales
 from minsurf_cli.files.images.source import Unusable
 from minsurf_cli.files.spool import Allocator, in_memory
+from minsurf_cli.records import frozen
 from minsurf_cli.spans import strips
 
 
-@dataclass(frozen=True)
+@frozen
 class Output:
     """An image being made. Fill each canvas with floats on its plane's own scale, then `write`."""
 

@@ -7,18 +7,18 @@ A volume is cut along its rows and columns alone: each block has all the layers.
 """
 
 import math
-from dataclasses import dataclass
 from itertools import accumulate
 
 import numpy as np
 
 from minsurf_cli.arrays import Array, Shape, Window
+from minsurf_cli.records import frozen
 from minsurf_cli.spans import split
 
 _CACHE_LINE = 64
 
 
-@dataclass(frozen=True)
+@frozen
 class Extent:
     """A block along one axis: the pixels that it owns, and the halo before and after them."""
 
@@ -55,7 +55,7 @@ def cut_axis(size: int, pieces: int, halo: int, periodic: bool) -> list[Extent]:
     ]
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Block:
     rows: Extent
     columns: Extent

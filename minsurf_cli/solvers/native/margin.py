@@ -60,7 +60,10 @@ class ThinMarginPdm(NativeSpectralPdm):
         beside = _blur_of_band(problem.kernel.T, width, self.u[0].T)
         self._bands = []
         for u in self.u:  # The corner belongs to the band below the frame.
-            self._bands += [_Band(u, height, u.shape[1], *below), _Band(u.T, width, height, *beside)]
+            self._bands += [
+                _Band(u, height, u.shape[1], *below),
+                _Band(u.T, width, height, *beside),
+            ]
 
     def _channel_spectra(self, channel: int, frames: Array | None) -> Spectra:
         spectra = super()._channel_spectra(channel, frames)

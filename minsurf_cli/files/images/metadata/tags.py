@@ -6,7 +6,6 @@ The TIFF library reads pixels well, but cannot write an EXIF directory or copy a
 import struct
 from collections.abc import Container, Sequence
 from contextlib import nullcontext, suppress
-from dataclasses import dataclass
 from functools import cached_property
 from typing import BinaryIO, NamedTuple
 
@@ -17,6 +16,7 @@ from minsurf_cli.files.images.source import (
     Unusable,
     read_exactly,
 )
+from minsurf_cli.records import frozen
 
 BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, LONG8 = 1, 2, 3, 4, 5, 7, 16
 _CODES = {BYTE: "B", SHORT: "H", LONG: "I", RATIONAL: "I", 13: "I", LONG8: "Q", 18: "Q"}
@@ -45,7 +45,7 @@ def text(code: int, value: bytes) -> Tag:
     return Tag(code, ASCII, value.rstrip(b"\0") + b"\0")
 
 
-@dataclass(frozen=True)
+@frozen
 class Dialect:
     """A byte order, and whether offsets have 64 bits."""
 

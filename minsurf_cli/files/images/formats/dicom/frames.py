@@ -1,7 +1,6 @@
 """One frame of a DICOM file: where it lies, what its samples mean, and how they are decoded."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -13,6 +12,7 @@ from pydicom import encaps, pixels, uid
 from minsurf_cli.arrays import Array
 from minsurf_cli.files.images.dataset import ValueScale
 from minsurf_cli.files.images.source import Unusable, bands_of
+from minsurf_cli.records import frozen
 
 _ELEMENT_HEADER_BYTES = 12
 # pydicom's own plugins for these are under the GPL, or are further packages.
@@ -26,7 +26,7 @@ _DECODERS = {
 }
 
 
-@dataclass(frozen=True, slots=True)
+@frozen(slots=True)
 class Frame:
     path: Path
     number: int  # in its file

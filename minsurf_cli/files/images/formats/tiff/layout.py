@@ -1,6 +1,5 @@
 """What the TIFF writer needs to know of the page that a plane came from."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ from minsurf_cli.files.images.dataset import (
     Series,
 )
 from minsurf_cli.files.images.metadata.tags import Tag
+from minsurf_cli.records import frozen
 
 MIN_IS_WHITE, MIN_IS_BLACK, RGB, PALETTE, CMYK, YCBCR, CIE_LAB, ICC_LAB = 0, 1, 2, 3, 5, 6, 8, 9
 PREMULTIPLIED, STRAIGHT = 1, 2
@@ -16,7 +16,7 @@ GDAL_NO_DATA = 42113
 COLOUR_MAP, XMP, ICC, IMAGEJ_COUNTS, IMAGEJ_BLOCKS = 320, 700, 34675, 50838, 50839
 
 
-@dataclass(frozen=True, slots=True)
+@frozen(slots=True)
 class Layout:
     """How a page was stored, and the tags that go with it."""
 

@@ -1,7 +1,6 @@
 """What a page's samples mean, and how they become grey, RGB or plain channels with alpha last."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from minsurf_cli.files.images.formats.tiff.segments import JPEG_COMPRESSIONS, Pa
 from minsurf_cli.files.images.source import (
     Unusable,
 )
+from minsurf_cli.records import frozen
 
 SENSOR_DATA = "it holds camera raw data: give it the suffix of its format, such as .dng"
 _PHOTOMETRIC, _INK_SET, _LUMA_WEIGHTS, _REFERENCE_LEVELS = 262, 332, 529, 532
@@ -26,7 +26,7 @@ _BASE_SAMPLES = {
 _LUT_STEP = 24 * 257  # neighbours in a display ramp differ by less; those in a palette by more
 
 
-@dataclass(frozen=True, slots=True)
+@frozen(slots=True)
 class SampleInterpretation:
     """What the samples of a page stand for, and the channels that they are read as."""
 

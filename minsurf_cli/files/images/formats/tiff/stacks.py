@@ -16,12 +16,13 @@ from minsurf_cli.files.images.source import (
     Unusable,
     check_plane_count,
 )
+from minsurf_cli.records import frozen
 
 # The kinds of file that name their axes. In any other, pages of one size are one stack.
 _NAMED_AXES = ("shaped", "ome", "imagej", "lsm", "stk", "fluoview", "sis")
 
 
-@dataclass(frozen=True, slots=True)
+@frozen(slots=True)
 class Stack:
     """A series of a TIFF, and how its planes lie in the pages."""
 

@@ -27,6 +27,14 @@ def test_commands_run_in_order_and_give_their_pictures(compiled, section, tmp_pa
         assert len({panel.picture.tobytes() for panel in panels}) == len(panels)
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_the_python_example_runs(compiled):
+    page, names = (ROOT / "docs" / "python.md").read_text(encoding="utf-8"), {}
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names)
+    assert names["best"].std() < names["photo"].std() / 2
+    assert names["volume"].shape == names["stack"].shape
+
+
 def test_no_command_or_picture_is_left_out():
     text = "".join(page.read_text(encoding="utf-8") for page in PICTURES["PAGES"])
     lines = re.findall(r"^minsurf .* (?:-o|--baseline) .*", text, re.MULTILINE)

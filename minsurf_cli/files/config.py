@@ -125,9 +125,7 @@ def _voxel_sizes(nodes: list[Node]) -> list[Node]:
     def joined(parts: list[Node]) -> Node:
         return Node(",".join(map(_text, parts)), parts[0].line)
 
-    if all(
-        isinstance(node.value, str) and re.fullmatch(r"[\d.eE+-]+", node.value) for node in nodes
-    ):
+    if all(isinstance(n.value, str) and re.fullmatch(r"[\d.eE+-]+", n.value) for n in nodes):
         return [joined(nodes)]
     return [joined(n.value) if n.value and isinstance(n.value, list) else n for n in nodes]
 

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
 _ROOT = Path("/")
-_M_ARENA_MAX = -8
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+_MOST_FROM_HEAP = 32 * 2**20  # glibc allows no larger block
 _ASSUMED_MEMORY = 4 * 2**30
 # Address space that a job will still reserve, beyond its budget.
 _LATE_LIBRARIES = 100 * 2**20
@@ -47,6 +48,12 @@ def default_memory(root: Path = _ROOT) -> int:
 def share_one_heap() -> None:
     """By default glibc gives each thread a heap, and what one frees no other can use."""
     _call_allocator("mallopt", _M_ARENA_MAX, 1)
+
+
+def keep_freed_memory(size: int) -> None:
+    """Hold on to `size` freed bytes. Fresh pages would cost a small image a tenth of its time."""
+    _call_allocator("mallopt", _M_TRIM_THRESHOLD, size)
+    _call_allocator("mallopt", _M_MMAP_THRESHOLD, min(size // 2, _MOST_FROM_HEAP))
 
 
 def return_freed_memory() -> None:

@@ -46,7 +46,7 @@ class Host:
                 raise Cancelled
             yield granted
         finally:
-            if memory > _WORTH_RETURNING:
+            if memory > max(_WORTH_RETURNING, self.allowance // 64):
                 machine.return_freed_memory()
             with self._released:
                 self._free_cores += granted

@@ -19,6 +19,7 @@ from minsurf_cli.system.filesystem import sync
 
 # Not every system lets Ctrl-C break a wait, so none is longer than this.
 POLL_SECONDS = 0.2
+_KEPT_FREE = 64 * 2**20  # bytes, where memory is ample
 
 
 class Pool(Protocol):
@@ -79,6 +80,8 @@ def local_pool(options: JobSettings, staging: Path) -> Iterator[Pool]:
     memory = options.max_memory or machine.default_memory()
     host = Host(min(options.jobs or cores, cores), memory, staging=staging, spool=staging)
     machine.share_one_heap()
+    if memory > 32 * _KEPT_FREE:
+        machine.keep_freed_memory(_KEPT_FREE)
     workers, syncers = ThreadPoolExecutor(host.cores), ThreadPoolExecutor(2 * host.cores)
     try:
         yield _LocalPool(host, workers, syncers)

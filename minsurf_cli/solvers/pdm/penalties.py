@@ -13,6 +13,7 @@ import numpy as np
 
 from minsurf_cli.arrays import Array
 from minsurf_cli.model.problem import Problem
+from minsurf_cli.model.psf import rms_width
 from minsurf_cli.solvers.movement import Move, next_look, squared_sum
 from minsurf_cli.solvers.pdm.steps import buried_share, curvature
 
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from minsurf_cli.solvers.pdm.spectral import SpectralScheme
 
 _MILD = 4000  # λ times the brightest value
+_WIDE = 4.5  # the RMS width of a blur, in pixels, from which its margin settles last
 
 
 class Penalties(NamedTuple):
@@ -39,7 +41,9 @@ class PenaltySchedule:
         self._exposed = 1 if problem.missing is None else 1 - buried_share(problem.missing)
         # A mild problem is nearly always solved before it would gain from a smaller σ.
         is_stiff = problem.lam * self._curvature * problem.peak > _MILD
-        self._first_look = 4 if problem.floor is not None else 8 if is_stiff else 72
+        self._is_wide = problem.edge_share > 0 and rms_width(problem.kernel) > _WIDE
+        usual_look = 32 if self._is_wide else 72
+        self._first_look = 4 if problem.floor is not None else 8 if is_stiff else usual_look
         self._slowing = 1.0  # σ over its usual value
         if problem.floor is not None:  # The sparser the light, the higher it will gather.
             light = float(np.maximum(problem.sample - problem.floor, 0).mean()) / self._contrast
@@ -53,7 +57,7 @@ class PenaltySchedule:
     def first(self, problem: Problem) -> Penalties:
         usual = self._usual_sigma(0)
         nu = 0.0 if problem.floor is None else 0.3 * usual
-        return self._with_mu(problem, self._slowing * usual, nu)
+        return self._with_mu(problem, self._slowing * usual, nu, 0)
 
     def revised(self, solver: "SpectralScheme") -> Penalties | None:
         """New penalties, if this is the time for them."""
@@ -71,7 +75,7 @@ class PenaltySchedule:
         if before is not None and self._multiplier is not None:
             ratio = math.sqrt(squared_sum(self._multiplier - before) / before.size) / move.overall
             nu = max(min(nu**0.1 * (1.1 * ratio) ** 0.9, 10 * nu), nu / 10, sigma / 100)
-        new = self._with_mu(solver.problem, sigma, nu)
+        new = self._with_mu(solver.problem, sigma, nu, done)
         # A change costs a step without over-relaxation, so a small one is not worth making.
         return (
             new if any(not a / 1.2 <= b <= 1.2 * a for a, b in zip(now, new, strict=True)) else None
@@ -88,7 +92,7 @@ class PenaltySchedule:
         self._slowing *= (goal / self._slowing) ** (0.5 if goal < self._slowing else 0.15)
         return usual * self._slowing
 
-    def _with_mu(self, problem: Problem, sigma: float, nu: float) -> Penalties:
+    def _with_mu(self, problem: Problem, sigma: float, nu: float, done: int) -> Penalties:
         """A large μ fits observed pixels soon, and a small one lets unobserved ones move.
 
         Where the floor holds those still, μ can keep up with ν.
@@ -99,5 +103,7 @@ class PenaltySchedule:
         share = min(0.1, 1.3 * max(self._exposed, 0.01) * math.sqrt(sigma / stiffness))
         if problem.missing is None and problem.edge_share:  # A large image has little margin.
             share *= min(max((128 * problem.edge_share) ** -0.5, 1), 2)
+        if self._is_wide:  # By now the frame has been fitted.
+            share *= min(max(32 / (done + 1), 0.2), 1)
         share = max(share, min(0.5, nu / (stiffness * self._power)))
         return Penalties(sigma, self._curvature * share, nu)

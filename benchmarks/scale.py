@@ -3,6 +3,7 @@
     python -m benchmarks.scale [--megapixels 100] [--images 1000] [--only PART] [--scratch FOLDER]
 
 It needs a Unix system, and about 0.5 GB of disk. The exit status is 1 if a target is missed.
+The part `volume` runs only when it is named, since it takes a quarter of an hour and 2 GB of disk.
 """
 
 import argparse
@@ -12,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
@@ -52,15 +54,31 @@ def write_images(paths: list[Path], side: int) -> None:
         Image.fromarray(pixels.astype(np.uint8)).save(path)
 
 
-def prepare(paths: list[Path], side: int) -> None:
+def write_stack(path: Path) -> None:
+    """256×1024×1024 photon counts of solid cells, behind a Gaussian blur."""
+    import numpy as np
+    import tifffile
+    from scipy import ndimage
+
+    from benchmarks.volume_data import solid_cells
+
+    light = ndimage.gaussian_filter(solid_cells((64, 128, 128)), (2, 1.3, 1.3), mode="wrap")
+    random = np.random.default_rng(0)
+    planes = (100 + random.poisson(np.tile(light[z % 64], (8, 8))) for z in range(256))
+    counts = (plane.astype(np.uint16) for plane in planes)
+    layout = {"shape": (256, 1024, 1024), "dtype": np.uint16, "metadata": {"axes": "ZYX"}}
+    tifffile.imwrite(path, counts, imagej=True, **layout)
+
+
+def apart(write: Callable[..., None], *arguments: object) -> None:
     """In another process, since a child's peak memory starts from its parent's."""
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        pool.submit(write_images, paths, side).result()
+        pool.submit(write, *arguments).result()
 
 
 def folder_of(scratch: Path, count: int, side: int) -> Path:
     folder = scratch / f"{count}-of-{side}"
-    prepare([folder / f"{number:07}.png" for number in range(count)], side)
+    apart(write_images, [folder / f"{number:07}.png" for number in range(count)], side)
     return folder
 
 
@@ -72,7 +90,7 @@ def report(work: str, cost: Cost, target: str = "", met: bool = True) -> bool:
 
 def huge_image(scratch: Path, megapixels: float) -> bool:
     image, name = scratch / "huge.tif", f"{megapixels:g}-megapixel TIFF"
-    prepare([image], round(math.sqrt(megapixels * 1e6)))
+    apart(write_images, [image], round(math.sqrt(megapixels * 1e6)))
     whole = measure(image, "-o", scratch / "whole.tif", *FIXED, "--max-memory", "1TB")
     report(f"{name}, untiled", whole)
     tiled = measure(image, "-o", scratch / "tiled.tif", *FIXED, "--max-memory", "1GB")
@@ -80,6 +98,15 @@ def huge_image(scratch: Path, megapixels: float) -> bool:
     target = f"{ratio:.2f}× the time (at most 1.5), under 1000 MB"
     met = ratio <= 1.5 and tiled.megabytes < 1000
     return report(f"{name}, `--max-memory 1GB`", tiled, target, met)
+
+
+def huge_volume(scratch: Path) -> bool:
+    apart(write_stack, scratch / "stack.tif")
+    flags = "--blur", "gaussian(2,1.3,1.3)", "--max-memory", "2GB", "--csv", scratch / "stack.csv"
+    cost = measure(scratch / "stack.tif", "-o", scratch / "sharp.tif", *flags)
+    print((scratch / "stack.csv").read_text(), file=sys.stderr)
+    work = "1024×1024×256 16-bit stack, deconvolved, `--max-memory 2GB`"
+    return report(work, cost, "under 2000 MB", cost.megabytes < 2000)
 
 
 def huge_folder(scratch: Path, count: int) -> bool:
@@ -107,7 +134,9 @@ def main() -> None:
     parser.add_argument("--megapixels", type=float, default=100, help="of the huge image")
     parser.add_argument("--images", type=int, default=1000, help="in the smaller folder")
     parser.add_argument("--scratch", type=Path, help="a folder on a real disk")
-    parser.add_argument("--only", choices=["image", "folder", "throughput"], help="one part")
+    parser.add_argument(
+        "--only", choices=["image", "folder", "throughput", "volume"], help="one part"
+    )
     options = parser.parse_args()
     print("| Work | Seconds | Peak RSS, MB | Outcome |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory(dir=options.scratch) as folder:
@@ -117,6 +146,8 @@ def main() -> None:
             met &= huge_image(scratch, options.megapixels)
         if options.only in (None, "folder"):
             met &= huge_folder(scratch, options.images)
+        if options.only == "volume":
+            met &= huge_volume(scratch)
         if options.only in (None, "throughput"):
             throughput(scratch, max(1, options.images // 25))
     sys.exit(0 if met else 1)

@@ -13,7 +13,7 @@ from minsurf_cli.model.psf import check_size, normalise
 
 # How far a PSF is kept, in first minima along and across the axis. A widefield PSF never ends:
 # past these limits its light is an even haze, which is left in the image as background.
-_WIDEFIELD_DEPTH, _WIDEFIELD_RADIUS = 6, 18
+_WIDEFIELD_DEPTH, _WIDEFIELD_RADIUS = 12, 36
 _FOCAL_RADIUS = 6  # for a single plane
 _CONFOCAL_DEPTH, _CONFOCAL_RADIUS = 3, 4
 _SAMPLES_PER_AIRY_RADIUS = 8

@@ -69,6 +69,9 @@ def fit_term(spec: Spec, images: Images, settings: RunSettings, resources: Resou
     background = None
     if photons or floor == "auto":
         background = find_background(images, blurred, resources)
+    if photons and background and photons.is_plain:  # No light is darker than no photons.
+        lowest = min(photons.zero, background.darkest)
+        background = replace(background, floor=max(background.floor, lowest))
     if photons:
         level = background.level if background else None
         photons = photons.over(level)

@@ -76,7 +76,7 @@ def write_image(plan: ImagePlan, results: Iterator[TileResult], out: Canvas) -> 
 def _read(observation: Observation, tile: Tile, spec: Spec) -> TileState:
     with np.errstate(over="ignore"):
         values, missing = observation.read(tile.window)
-    if needs_float64(spec.model.lam, spec.solver, max(float(values.max()), -float(values.min()))):
+    if needs_float64(spec.model, spec.solver, max(float(values.max()), -float(values.min()))):
         values, missing = observation.read(tile.window, np.float64)
     return TileState(tile, values, missing, values)
 

@@ -41,7 +41,7 @@ def resolve_patches(spec: Spec, images: Sequence[Observation], resources: Resour
     quiet = replace(resources, progress=None)
 
     def solve(values: Array, missing: Array | None) -> Array:
-        if not needs_float64(lam, spec.solver, float(np.abs(values).max())):
+        if not needs_float64(model, spec.solver, float(np.abs(values).max())):
             values = values.astype(np.float32)
         window = whole(values.shape[1:])
         return stage.run(TileState(Tile(window, window), values, missing, values), quiet).image
@@ -67,7 +67,7 @@ class PatchStage:
 
     def memory(self, shape: Shape, masked: bool, peak: float) -> int:
         model, (*sides, channels) = self.spec.model, shape
-        itemsize = 8 if needs_float64(model.lam, self.spec.solver, peak) else 4
+        itemsize = 8 if needs_float64(model, self.spec.solver, peak) else 4
         kept = (3 * channels * itemsize + masked) * math.prod(sides)  # in, the surface's, and out
         arrays = _ARRAYS_TO_INPAINT if masked else _ARRAYS
         if model.psf is not None:

@@ -38,7 +38,7 @@ class SurfaceStage:
 
     def memory(self, shape: Shape, masked: bool, peak: float) -> int:
         model, options = self.spec.model, self.spec.solver
-        itemsize = 8 if needs_float64(model.lam, options, peak) else 4
+        itemsize = 8 if needs_float64(model, options, peak) else 4
         return samples_held(shape[:-1], model, options, masked) * shape[-1] * itemsize
 
     def run(self, state: TileState, resources: Resources) -> TileState:

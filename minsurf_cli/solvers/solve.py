@@ -1,7 +1,10 @@
 """From a problem to its minimiser: the solver's options, its precision and its stopping rule."""
 
+import math
+
 import numpy as np
 
+from minsurf_cli.model.model import Model
 from minsurf_cli.model.problem import Problem
 from minsurf_cli.records import frozen
 from minsurf_cli.resources import Resources
@@ -36,14 +39,16 @@ def solve(
         return solver, run(solver, _rule(solver, options), options.max_iter, history)
 
 
-def needs_float64(lam: float, options: SolverOptions, peak: float) -> bool:
+def needs_float64(model: Model, options: SolverOptions, peak: float) -> bool:
     """Whether float32's rounding of values up to `peak` would keep the rule from being met."""
-    rounding = _EPSILON * peak
+    lam, rounding = model.lam, _EPSILON * peak
     if not 1e-6 < lam < 1e12 or 0 < peak < 1e-6 or peak > 1e9:
         return True
     if options.stop == "paper":
         return options.tol < 20 * _EPSILON
-    return options.accuracy < 200 * rounding or lam * options.accuracy**2 < 4 * rounding
+    # The gap is a difference of terms as large as √α, and `error_bound` allows for their rounding.
+    least_gap = max(4 * rounding, 40 * _EPSILON * math.sqrt(model.alpha))
+    return options.accuracy < 200 * rounding or lam * options.accuracy**2 < least_gap
 
 
 def _rule(solver: Solver, options: SolverOptions) -> Rule:

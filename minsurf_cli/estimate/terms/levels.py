@@ -29,6 +29,7 @@ class Background:
 
     floor: float  # a level that the scene is safely above
     level: float | None  # that of the flat, dark background, if the image has one
+    darkest: float  # the mean of the darkest area
 
 
 @frozen
@@ -73,7 +74,7 @@ def find_background(
     floor -= (_UNDER_SKY if is_sky and blurred else _HIDDEN) * of_pixels
     if darkest >= -_CHANCE * noise / _SPOT:
         floor = max(floor, 0.0)
-    return Background(floor, quartile if is_sky and not detail and not uneven else None)
+    return Background(floor, quartile if is_sky and not detail and not uneven else None, darkest)
 
 
 def find_saturation(images: Sequence[Observation], resources: Resources) -> Saturation | None:

@@ -17,11 +17,11 @@ from minsurf_cli.resources import Resources
 from minsurf_cli.solvers.base import Solver
 from minsurf_cli.solvers.select import make_solver
 
-_SHAPE, _SHAPE_WITH_BLUR = (16, 40, 40), (24, 48, 48)
-_SAMPLES, _SAMPLES_WITH_BLUR = 160_000, 120_000
+_SHAPE, _SHAPE_WITH_BLUR = (16, 40, 40), (24, 40, 40)
+_SAMPLES, _SAMPLES_WITH_BLUR = 160_000, 80_000
 _CANDIDATES = 48
 _NUDGE = 0.05  # of the noise
-_ITERATIONS, _ITERATIONS_WITH_BLUR = (24, 16), (36, 20)  # from a cold start, and from a warm one
+_ITERATIONS, _ITERATIONS_WITH_BLUR = (24, 16), (28, 16)  # from a cold start, and from a warm one
 _WIENER = 2.0  # times the blur's mean power: weaker frequencies are not magnified further
 
 
@@ -86,10 +86,11 @@ class BrickRisk:
         self._grid = fast_grid(*(size + 8 for size in bricks[0].values.shape[1:]))
         self._wiener = None if model.psf is None else _wiener(model.psf, self._grid)
         self.images: list[Array] = []  # of the bricks, at the last λ
+        self.misfit = 0.0  # the RMS of Ku − f there
 
     def __call__(self, lam: float) -> float:
         solved = self._resources.map(lambda i: self._solved(i, lam), range(len(self._twins)))
-        self.images, total = [image for image, _ in solved[::2]], 0.0
+        self.images, total, squares = [image for image, _ in solved[::2]], 0.0, []
         for brick, (_, plain), (_, nudged) in zip(
             self._bricks, solved[::2], solved[1::2], strict=True
         ):
@@ -102,6 +103,8 @@ class BrickRisk:
             )
             terms = (residual * residual.conj() + 2 * probe * response.conj()).real
             total += float(terms.sum(dtype=np.float64))
+            squares.append(np.square((plain - brick.values) * counted).mean())
+        self.misfit = math.sqrt(np.mean(squares))
         return total
 
     def _solved(self, twin: int, lam: float) -> tuple[Array, Array]:
@@ -118,8 +121,9 @@ class BrickRisk:
             solver.set_lambda(lam)
             solver.advance((_ITERATIONS if model.psf is None else _ITERATIONS_WITH_BLUR)[warm])
             u, problem = solver.image(), solver.problem
-            both = u, u if problem.kernel is None else problem.blur(u)
-            parts.append([colour.from_surface(x[:, *problem.frame], model.color) for x in both])
+            u = u[:, *problem.frame]
+            both = u, u if problem.kernel is None else solver.blurred()
+            parts.append([colour.from_surface(x, model.color) for x in both])
         image, blurred = np.concatenate(parts, axis=1)
         return image, blurred
 

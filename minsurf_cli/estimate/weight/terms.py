@@ -65,7 +65,7 @@ def choose_term_weight(
     # Stein's lemma fails for a PSF's error and for compression, which follow the scene.
     is_white = all(part.spectrum.is_white for part in noise.components)
     if is_poisson and plain.psf is not None and light < _DIM * noise.level:
-        return replace(choice, lam=four_digits(choice.lam / _mean_curvature(model.term, seen)))
+        return replace(choice, lam=four_digits(choice.lam / mean_curvature(model.term, seen)))
     may_round = alpha is None and is_poisson and is_blurred and model.color != "opponent"
     if not (light and noise.measurable and is_white and (is_sparse or may_round)):
         return choice
@@ -110,11 +110,11 @@ def _most_for_a_clean_sky(model: Model, values: Array, probe: Array) -> float:
     sigma = float(np.sqrt(np.square(probe[sky]).mean()))
     if not sigma or np.median(values) > model.floor + sigma:
         return math.inf
-    curvature = _mean_curvature(model.term, values[sky])
+    curvature = mean_curvature(model.term, values[sky])
     return _MOST_PULL / (curvature * sigma * float(np.linalg.norm(model.psf)))
 
 
-def _mean_curvature(term: DataTerm, values: Array) -> float:
+def mean_curvature(term: DataTerm, values: Array) -> float:
     """How much more than the squared error the term weighs these values."""
     if not isinstance(term, Poisson):
         return 1.0

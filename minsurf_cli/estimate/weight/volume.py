@@ -1,5 +1,6 @@
 """Chooses λ, α and the weight along Z together, for a volume."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ from minsurf_cli.arrays import Array
 from minsurf_cli.estimate.noise import NoiseModel
 from minsurf_cli.estimate.weight.bricks import Brick, BrickRisk, sample_bricks
 from minsurf_cli.estimate.weight.search import minimise
+from minsurf_cli.estimate.weight.terms import mean_curvature
 from minsurf_cli.model.grid import Grid, squared_length
 from minsurf_cli.model.model import Model, four_digits
 from minsurf_cli.model.observation import Observation
@@ -16,9 +18,14 @@ from minsurf_cli.records import frozen
 from minsurf_cli.resources import Resources
 
 _FIRST_REACH, _LATER_REACH = 300, 6  # how far λ may lie from its guess, as a factor
-_FIRST_Z_WEIGHTS, _Z_WEIGHTS, _Z_STEP = (0.2, 1.5), (0.02, 4.0), 1.7
-_COSTLY_VOXELS = 500_000
-_ROOT_ALPHAS = (0.02, 0.25, 1, 4, 16)  # times the noise: from total variation to nearly quadratic
+_FIRST_Z_WEIGHTS, _Z_WEIGHTS, _Z_STEP = (0.2, 1.5), (0.02, 3.0), 1.7
+_CORE_REACH = (8, 12, 12)  # of a PSF, in voxels
+# λ times the noise as the blur passes it back. From here on, noise is raised into lone voxels.
+_MOST_PULL = 6.0
+# √α over the noise: from total variation to nearly quadratic.
+_ROOT_ALPHAS, _ROOT_ALPHAS_WITH_BLUR = (0.02, 0.25, 1, 4, 16), (0.02, 0.7, 4)
+# The risk sees u only through the blur, and so misses some of the noise that a high λ amplifies.
+_MARGIN_WITH_BLUR = 0.65
 
 
 @frozen
@@ -28,6 +35,7 @@ class _Trial:
     model: Model
     risk: float
     images: list[Array]
+    is_held: bool = False  # whether λ is at its limit, with the risk still falling
 
 
 def choose_for_volume(
@@ -47,25 +55,44 @@ def choose_for_volume(
     bricks = sample_bricks(volumes, noise, model.psf is not None)
     if not bricks or (model.psf is None and not noise.measurable):
         return model
-    search = _Search(bricks, backend, resources)
+    search, (core, share) = _Search(bricks, backend, resources), _core_of(model.psf)
+    whole, model = model, _scaled(replace(model, psf=core), share)
+    roots = _ROOT_ALPHAS if core is None else _ROOT_ALPHAS_WITH_BLUR
+    first_alpha, *alphas = ((root * noise.level) ** 2 for root in roots)
     if free_alpha:
-        model = replace(model, alpha=(_ROOT_ALPHAS[0] * noise.level) ** 2)
+        model = replace(model, alpha=first_alpha)
     if free_z_weight:
         model = _with_z_weight(model, float(np.clip(model.axis_weights[0], *_FIRST_Z_WEIGHTS)))
-    best = search.best_lambda(model, 1.4 if model.psf is None else 2.5, _FIRST_REACH)
-    if free_alpha:
-        alphas = [(root * noise.level) ** 2 for root in _ROOT_ALPHAS[1:]]
+    best = search.best_lambda(model, 1.4 if core is None else 2.5, _FIRST_REACH)
+    if free_alpha and not best.is_held:
         best = search.descend(best, lambda m, alpha: replace(m, alpha=alpha), alphas)
-    if free_z_weight and not _is_costly(bricks[0], model):
-        start, first = best, best.model.axis_weights[0]
-        for step in _Z_STEP, 1 / _Z_STEP:
-            weights = [
-                w for n in range(1, 9) if _Z_WEIGHTS[0] < (w := first * step**n) < _Z_WEIGHTS[1]
-            ]
-            if best is start:
-                best = search.descend(start, _with_z_weight, weights)
-    chosen = replace(best.model, lam=four_digits(best.model.lam))
-    return replace(chosen, alpha=four_digits(chosen.alpha)) if free_alpha else chosen
+    if free_z_weight and not best.is_held:
+        # A blur hides most of what the Z weight does, so the spacing's word then counts for more.
+        best = search.best_z_weight(best, steps=8 if core is None else 1)
+    found = _scaled(best.model, 1 / share)
+    if core is not None and not best.is_held:
+        found = replace(found, lam=_MARGIN_WITH_BLUR * found.lam)
+    alpha = four_digits(found.alpha) if free_alpha else whole.alpha
+    return replace(found, psf=whole.psf, lam=four_digits(found.lam), alpha=alpha)
+
+
+def _core_of(psf: Array | None) -> tuple[Array | None, float]:
+    """The middle of a PSF, and its share of the light.
+
+    A whole widefield PSF is larger than a brick, and would make each trial ten times as slow.
+    What the rest spreads is a smooth haze, which passes for part of the scene.
+    """
+    if psf is None:
+        return None, 1.0
+    reaches = zip(np.array(psf.shape) // 2, _CORE_REACH, strict=True)
+    core = psf[tuple(slice(max(centre - by, 0), centre + by + 1) for centre, by in reaches)]
+    share = float(core.sum())
+    return (core / share, share) if np.square(core).sum() > np.square(psf).sum() / 2 else (psf, 1.0)
+
+
+def _scaled(model: Model, gain: float) -> Model:
+    """The model whose u is `gain` times this one's."""
+    return replace(model, lam=model.lam * gain, alpha=model.alpha * gain**2)
 
 
 @frozen
@@ -76,8 +103,37 @@ class _Search:
 
     def best_lambda(self, model: Model, factor: float, reach: float) -> _Trial:
         risk = BrickRisk(self.bricks, model, self.backend, self.resources)
-        least = minimise(risk, model.lam, factor, reach)
-        return _Trial(replace(model, lam=least.lam), least.risk, risk.images)
+        seen: dict[float, float] = {}
+
+        def held(lam: float) -> float:
+            """The risk, which is taken to rise once λ has passed its limit."""
+            if seen and lam > max(seen) > self._most(model, risk.misfit):
+                return seen[max(seen)] + 1e-6 * abs(seen[max(seen)])
+            return seen.setdefault(lam, risk(lam))
+
+        least = minimise(held, model.lam, factor, reach)
+        most = self._most(model, risk.misfit)
+        chosen = replace(model, lam=min(least.lam, most))
+        return _Trial(chosen, least.risk, risk.images, least.lam > most)
+
+    def _most(self, model: Model, misfit: float) -> float:
+        """A limit on λ under a blur, where the risk cannot see all that a high λ does.
+
+        What the model leaves unexplained counts as noise, so an inexact PSF lowers the limit.
+        """
+        if model.psf is None or not misfit:
+            return math.inf
+        curvature = np.mean([mean_curvature(model.term, brick.values) for brick in self.bricks])
+        return _MOST_PULL / float(curvature * misfit * np.linalg.norm(model.psf))
+
+    def best_z_weight(self, start: _Trial, steps: int) -> _Trial:
+        """Steps upward, or if that is no better, downward."""
+        for step in _Z_STEP, 1 / _Z_STEP:
+            weights = (start.model.axis_weights[0] * step ** (n + 1) for n in range(steps))
+            allowed = [weight for weight in weights if _Z_WEIGHTS[0] < weight < _Z_WEIGHTS[1]]
+            if (best := self.descend(start, _with_z_weight, allowed)) is not start:
+                return best
+        return start
 
     def descend(
         self, best: _Trial, change: Callable[[Model, float], Model], values: list[float]
@@ -91,12 +147,6 @@ class _Search:
                 break
             best = trial
         return best
-
-
-def _is_costly(brick: Brick, model: Model) -> bool:
-    """A large PSF makes every trial slow. The Z weight gains least, so it keeps its first guess."""
-    reach = 1 if model.psf is None else np.array(model.psf.shape)
-    return bool(np.prod(np.add(brick.values.shape[1:], reach)) > _COSTLY_VOXELS)
 
 
 def _pull(model: Model, images: list[Array]) -> float:

@@ -12,6 +12,7 @@ import numpy as np
 from minsurf_cli.arrays import middle
 from minsurf_cli.errors import Doubt
 from minsurf_cli.model.observation import Observation
+from minsurf_cli.model.psf import rms_width
 from minsurf_cli.pipeline.evidence import Evidence
 from minsurf_cli.pipeline.outcome import Outcome
 from minsurf_cli.pipeline.spec import Spec
@@ -22,11 +23,12 @@ Images = Sequence[Observation]
 _FAR_OFF_SCALE = 1e10  # grey levels
 _RINGING = 0.005  # the undershoot, as a share of all the change
 _DEEP_RING = 0.1  # of the input's range
+_DEEP_DIP = 0.6  # likewise, where there is no background
 _SPECKLE = 3.2  # times the input's roughness
 _SMOOTHED = 0.85  # likewise
+_USUAL_WIDTH = 3  # of a blur, RMS in pixels
 _LOST_LIGHT = 0.1
 _SIGMA_MISMATCH = 4
-_CHECK_BLUR = "check the blur, name a narrower one, or try --blur auto"
 
 
 def result_warnings(images: Images, spec: Spec, outcome: Outcome) -> list[str]:
@@ -74,14 +76,26 @@ def _deblurring_fault(images: Images, spec: Spec, seen: Evidence) -> str | None:
     span = seen.observed_high - seen.observed_low
     if span < 1e-4 * abs(seen.observed_high) or not seen.observed_roughness:
         return None
+    # Undoing a wide blur rightly brings back more contrast and more detail.
+    assert spec.model.psf is not None
+    latitude = max(rms_width(spec.model.psf) / _USUAL_WIDTH, 1) ** 0.5
     roughness = seen.restored_roughness / seen.observed_roughness
-    rings = seen.undershoot > _RINGING * seen.change or seen.deepest > _DEEP_RING * span
-    if rings or roughness > _SPECKLE:
+    rings = seen.undershoot > _RINGING * seen.change
+    rings |= seen.deepest > latitude**2 * _DEEP_RING * span
+    rings |= seen.observed_low - seen.restored_low > latitude * _DEEP_DIP * span
+    if rings or roughness > latitude * _SPECKLE:
         symptom = "rings" if rings else "is speckled"
         return f"the result {symptom}{_cause_of_ringing(images, spec, seen)}"
-    if spec.contradicts_blur or (roughness < _SMOOTHED and _blur_inflates_noise(images, spec)):
-        return f"the image is sharper than this blur allows, so it may get worse: {_CHECK_BLUR}"
+    if _blur_inflates_noise(images, spec) if roughness < _SMOOTHED else spec.contradicts_blur:
+        return f"the image is sharper than this blur allows, so it may get worse: {_mend(spec)}"
     return None
+
+
+def _mend(spec: Spec) -> str:
+    """What to do about a doubtful blur."""
+    if spec.is_blind:
+        return "look at the kernel, and bound it with --blur 'auto(SIZE)' if it is too wide"
+    return "check the blur, name a narrower one, or try --blur auto"
 
 
 def _cause_of_ringing(images: Images, spec: Spec, seen: Evidence) -> str:
@@ -92,7 +106,9 @@ def _cause_of_ringing(images: Images, spec: Spec, seen: Evidence) -> str:
     found, model = inspect(images, spec.model.psf), spec.model
     if found.impulses and model.term.name != "impulse":
         return " round specks: pass --noise impulse"
-    if found.hot or found.dead:
+    if (found.hot or found.dead) and not (
+        spec.contradicts_blur and _blur_inflates_noise(images, spec)
+    ):
         return " round hot or dead pixels: pass --outliers repair"
     if found.saturated and model.saturation is None and seen.deepest > 0:
         return (
@@ -105,7 +121,7 @@ def _cause_of_ringing(images: Images, spec: Spec, seen: Evidence) -> str:
             " below the background: for stars or spots on a dark ground, pass --noise poisson or "
             f"--floor auto; otherwise name a narrower blur, or {smoother}"
         )
-    return f": {smoother}, or {_CHECK_BLUR}"
+    return f": {smoother}, or {_mend(spec)}"
 
 
 def _blur_inflates_noise(images: Images, spec: Spec) -> bool:

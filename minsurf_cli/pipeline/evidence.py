@@ -11,7 +11,7 @@ from minsurf_cli.arrays import Array
 from minsurf_cli.records import frozen
 
 _MOST_SAMPLES = 1 << 15
-_BACKGROUND = 0.1  # of the range: a quarter of the pixels this near the least are a background
+_EVEN_GROUND = 0.02  # of the range: how far a background may vary beyond its noise
 
 
 def _pooled_by(pool: Any, default: float) -> Any:
@@ -69,7 +69,7 @@ def gather_evidence(observed: Array, restored: Array, missing: Array | None) -> 
     f, u = (x[..., 0, :][:, seen[..., 0, :]] for x in sampled)
     every_f, every_u = (x if missing is None else x[:, ~missing] for x in (observed, restored))
     low, high, least = float(every_f.min()), float(every_f.max()), float(every_u.min())
-    has_background = np.mean(f <= low + _BACKGROUND * (high - low)) > 0.25
+    has_background = _has_background(f, high - low)
     black = low if has_background else max(low - (high - low) / 2, 0 if low >= 0 else -math.inf)
     weight = known / f.size
     return Evidence(
@@ -98,6 +98,18 @@ def pool_evidence(parts: Sequence[Evidence]) -> Evidence:
             for entry in fields(Evidence)
         )
     )
+
+
+def _has_background(values: Array, span: float) -> bool:
+    """Whether the darkest quarter of (channels, count) `values`, in row order, is one flat level.
+
+    A photograph's shadows are not, and sharpening rightly deepens them.
+    """
+    ordered = np.sort(values, axis=None)
+    least, quartile = ordered[len(ordered) // 100], ordered[len(ordered) // 4]
+    steps = np.abs(np.diff(values))[values[:, 1:] <= quartile]
+    noise = float(steps.mean()) if steps.size else 0.0
+    return bool(quartile - least <= min(2 * noise + _EVEN_GROUND * span, span / 10))
 
 
 def _roughness(pairs: Array, seen: Array) -> float:

@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 from scipy import ndimage
+from skimage import data
 
 from minsurf_cli import restore
+from minsurf_cli.model.psf import motion
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 BLUR = "gaussian(1.5)"
@@ -35,6 +37,16 @@ def test_good_results_have_no_note(photo, soft):
     assert notes(photo(96, 96) + noise((96, 96), 15)) == ""
     assert notes(photo(64, 64, 3) + noise((64, 64, 3), 8), channel_axis=-1) == ""
     assert notes(soft, blur=BLUR) == ""
+
+
+def test_a_dark_photograph_that_was_much_shaken_has_no_note():
+    dark, kernel = 255 * (data.camera()[100:260, 150:310] / 255) ** 2, motion(31, 20)
+    assert notes(ndimage.convolve(dark, kernel) + noise(dark.shape, 0.5), blur=kernel) == ""
+
+
+def test_a_blurred_texture_is_not_taken_for_noise():
+    grass = ndimage.gaussian_filter(data.grass()[:256, :256] * 1.0, 1.5) + noise((256, 256), 2)
+    assert restore(grass, blur=BLUR, max_iter=4).sigma == pytest.approx(2, rel=0.2)
 
 
 @pytest.mark.parametrize("blur", ["gaussian(2.6)", "motion(15,30)"])

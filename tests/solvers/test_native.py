@@ -1,5 +1,7 @@
 """The C against the NumPy that defines it. `make sanitize` runs this file too."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -121,14 +123,16 @@ def test_blocks_and_threads_change_no_bit(kernel, periodic, size):
     )
 
 
+@pytest.mark.parametrize("part", [np.s_[:], np.s_[:1], np.s_[:, :1]], ids=["both", "row", "column"])
 @pytest.mark.parametrize(
     ("shape", "dtype", "tolerance"),
-    [((1, 93, 120), np.float64, 1e-8), ((3, 101, 77), np.float32, 5e-3)],
+    [((1, 96, 120), np.float64, 1e-8), ((3, 101, 77), np.float32, 5e-3)],
 )
-def test_a_thin_margin_is_corrected_in_its_bands(shape, dtype, tolerance):
+def test_a_thin_margin_is_corrected_in_its_bands(part, shape, dtype, tolerance):
     from minsurf_cli.solvers.native.margin import ThinMarginPdm
 
     problem = random_problem(shape, "spectral", periodic=False, dtype=dtype)
+    problem = replace(problem, kernel=problem.kernel[part] / problem.kernel[part].sum())
     assert isinstance(make_solver(problem, "pdm", "native", Resources()), ThinMarginPdm)
     assert_agree(problem, tolerance, (3, 8, 90))  # The penalties change on the way.
 

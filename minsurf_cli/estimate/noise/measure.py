@@ -28,6 +28,7 @@ _UNSEEN, _CONTRADICTION = 3.0, 0.08
 # and where its share of that band's power lies in this range.
 _CLEARLY_MORE, _FILLS = 1.15, (0.35, 1.45)
 _LITTLE_WHITE = 0.25
+_MOST_OF_CONTRAST = 0.3  # Smooth noise that would be more of a blurred image is its texture.
 _PROCESSED = 0.5  # the belief in correlated luminance noise from which colour is taken to follow
 
 
@@ -94,11 +95,11 @@ def measure(observations: Sequence[Observation], model: Model, resources: Resour
         contrast = wide.unit * float(wide.values.std(axis=(2, 3)).mean())
         contradicts = noise.level > max(_UNSEEN * max(seen.level, least), _CONTRADICTION * contrast)
         # A blurred texture looks much like smooth noise. So the flat blocks must leave no doubt,
-        # or else the stop band must bear them out.
-        is_plain = white.level < _LITTLE_WHITE * seen.level and found[-1].is_even
-        is_borne_out = noise is not white and seen.level < _UNSEEN * noise.level
+        # and the stop band must bear them out.
+        is_plain = found[-1].is_even and white.level < _LITTLE_WHITE * seen.level
+        is_faint = seen.level < max(_MOST_OF_CONTRAST * contrast, _UNSEEN * noise.level)
         is_more = seen.level > _CLEARLY_MORE * noise.level
-        if is_more and (is_plain or is_borne_out) and _fills_stop_band(seen, blurred):
+        if is_plain and is_faint and is_more and _fills_stop_band(seen, blurred):
             noise, blurred = seen, None
     if noise.level <= least:
         noise = NoiseModel.white(least, len(patches.values), measurable=False)

@@ -108,10 +108,11 @@ def _flip_rate(counts: Array) -> float:
 
 
 def _over_a_stem(ink: Array) -> Array:
-    """Ink that stands one or two pixels above the top of an upright stroke: the dot of an i."""
+    """Ink that stands one or two pixels above the top of a hairline stroke: the dot of an i."""
     near = Neighbours(ink, 7)
     below = [near.at(down, 0) for down in range(8)]
-    return below[0] & ~below[1] & np.all(below[3:], axis=0)
+    is_hairline = ~near.at(5, -1) & ~near.at(5, 1)
+    return below[0] & ~below[1] & np.all(below[3:], axis=0) & is_hairline
 
 
 def _stroke_width(ink: Array) -> float:

@@ -9,6 +9,8 @@ What that gets wrong lies in the thin bands beyond the frame alone. It is kept t
 enters the primal step as a force. The iterates are those of the NumPy definition.
 """
 
+from itertools import chain
+
 import numpy as np
 
 from minsurf_cli.arrays import Array, Shape
@@ -19,6 +21,8 @@ from minsurf_cli.solvers.native.spectral import NativeSpectralPdm
 from minsurf_cli.solvers.pdm.penalties import Penalties
 
 _MOST_IN_BANDS = 0.25  # of the grid; beyond that, a second transform of it all is quicker
+# λ times the rounding of f. Stiffer data would magnify the correction's rounding.
+_MOST_STIFFNESS = 2e-3
 
 
 def has_thin_margin(problem: Problem) -> bool:
@@ -27,7 +31,9 @@ def has_thin_margin(problem: Problem) -> bool:
         return False
     sides = zip(problem.fft_shape, problem.f.shape[1:], problem.kernel.shape, strict=True)
     share = sum((grid - frame + reach) / grid for grid, frame, reach in sides)
-    return problem.is_least_squares and problem.missing is None and share < _MOST_IN_BANDS
+    if share > _MOST_IN_BANDS or problem.missing is not None or not problem.is_least_squares:
+        return False
+    return problem.lam * float(np.finfo(problem.f.dtype).eps) * problem.peak < _MOST_STIFFNESS
 
 
 class ThinMarginPdm(NativeSpectralPdm):
@@ -42,7 +48,7 @@ class ThinMarginPdm(NativeSpectralPdm):
         ]
         self._primal_step(factors, new, rho)
         self._dual_step(now.sigma, new.sigma, rho)
-        self.resources.map(lambda band: band.step(pull, rho), self._bands)
+        self.resources.map(lambda band: band.step(pull, rho), [*chain(*self._bands)])
 
     def _split_shapes(self, spectrum: Shape) -> dict[str, Shape]:
         return {"targets": (len(self.problem.f), *spectrum)}
@@ -56,28 +62,27 @@ class ThinMarginPdm(NativeSpectralPdm):
             padded[:height, :width] = f
             self._transform(padded, target)
         self._s_spectra[:] = self._targets
-        below = _blur_of_band(problem.kernel, height, self.u[0])
-        beside = _blur_of_band(problem.kernel.T, width, self.u[0].T)
-        self._bands = []
-        for u in self.u:  # The corner belongs to the band below the frame.
-            self._bands += [
-                _Band(u, height, u.shape[1], *below),
-                _Band(u.T, width, height, *beside),
-            ]
+        self._bands: list[list[_Band]] = [[] for _ in self.u]  # by channel
+        # The corner belongs to the band below the frame. A blur along one axis may leave no band.
+        if height < self.grid.shape[0]:
+            blur = _blur_of_band(problem.kernel, height, self.u[0])
+            for u, bands in zip(self.u, self._bands, strict=True):
+                bands.append(_Band(u, height, u.shape[1], *blur))
+        if width < self.grid.shape[1]:
+            blur = _blur_of_band(problem.kernel.T, width, self.u[0].T)
+            for u, bands in zip(self.u, self._bands, strict=True):
+                bands.append(_TurnedBand(u.T, width, height, *blur))
 
     def _channel_spectra(self, channel: int, frames: Array | None) -> Spectra:
         spectra = super()._channel_spectra(channel, frames)
         return spectra if frames is not None else spectra._replace(target=self._targets[channel])
 
     def _add_force(self, channel: int, rows: slice, lines: Array, mu: float) -> None:
-        below, beside = self._bands[2 * channel :][:2]
-        lines[:, beside.seen] += mu * beside.force[:, rows].T
-        inside = (rows.start <= below.seen) & (below.seen < rows.stop)
-        lines[below.seen[inside] - rows.start] += mu * below.force[inside]
+        for band in self._bands[channel]:
+            band.add_force(rows, lines, mu)
 
     def _total_force(self, channel: int) -> float:
-        bands = self._bands[2 * channel :][:2]
-        return sum(float(band.force.sum(dtype=np.float64)) for band in bands)
+        return sum(float(band.force.sum(dtype=np.float64)) for band in self._bands[channel])
 
 
 class _Band:
@@ -96,6 +101,11 @@ class _Band:
         self._s += rho * (blurred - self._s)
         self.force = self._pulled_back()
 
+    def add_force(self, rows: slice, lines: Array, mu: float) -> None:
+        """Add μ times the force to `lines`, which are these rows of the grid."""
+        inside = (rows.start <= self.seen) & (self.seen < rows.stop)
+        lines[self.seen[inside] - rows.start] += mu * self.force[inside]
+
     def _blurred(self) -> Array:
         return self._blur(self._u[self.seen])[self._window].copy()
 
@@ -103,6 +113,13 @@ class _Band:
         padded = np.zeros((len(self.seen), self._u.shape[1]), self._u.dtype)
         padded[self._window] = self._correction
         return self._blur.adjoint(padded)
+
+
+class _TurnedBand(_Band):
+    """The columns beside the frame, as a band of the transposed grid."""
+
+    def add_force(self, rows: slice, lines: Array, mu: float) -> None:
+        lines[:, self.seen] += mu * self.force[:, rows].T
 
 
 def _blur_of_band(kernel: Array, top: int, u: Array) -> tuple[Array, Convolution]:

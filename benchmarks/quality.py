@@ -20,6 +20,7 @@ from skimage import data
 from skimage import restoration as sk
 
 from benchmarks.common import noisy, psnr, show
+from benchmarks.peers import padded_richardson_lucy
 from minsurf_cli import restore
 from minsurf_cli.arrays import Array
 from minsurf_cli.model.psf import gaussian, normalise
@@ -94,20 +95,16 @@ def chambolle(**settings: object) -> Method:
 
 def deblurring(kernel: Array) -> Case:
     def lucy(f: Array, count: float) -> Array:
-        return 255 * sk.richardson_lucy(f.clip(0) / 255, kernel, max(1, round(count)))
+        return padded_richardson_lucy(f[..., None], kernel, max(1, round(count)))[..., 0]
 
     def wiener(f: Array, balance: float) -> Array:
-        return sk.wiener(f, kernel, balance, clip=False)
-
-    def padded_wiener(f: Array, balance: float) -> Array:
         pad = 2 * len(kernel)
         wide = np.pad(f - f.mean(), pad, "linear_ramp") + f.mean()
-        return wiener(wide, balance)[pad:-pad, pad:-pad]
+        return sk.wiener(wide, kernel, balance, clip=False)[pad:-pad, pad:-pad]
 
     methods = {
         "richardson_lucy": (lucy, 4),
-        "wiener": (wiener, 0.1),
-        "wiener, padded": (padded_wiener, 0.02),
+        "wiener": (wiener, 0.02),
         "minsurf, periodic": minsurf(0.5, blur=kernel, boundary="periodic"),
         "minsurf": minsurf(3, blur=kernel),
     }
@@ -116,12 +113,16 @@ def deblurring(kernel: Array) -> Case:
 
 def denoising(sigma: float, colour: bool = False) -> Case:
     axis = {"channel_axis": -1} if colour else {}
-    methods = {"denoise_tv_chambolle": chambolle(**axis)}
+
+    def nl_means(f: Array, h: float) -> Array:
+        return sk.denoise_nl_means(f, 5, 6, h=h, sigma=sigma, **axis)
+
+    methods = {"denoise_tv_chambolle": chambolle(**axis), "denoise_nl_means": (nl_means, sigma / 2)}
     for color in ("separate", "coupled") if colour else ():
         methods[f"minsurf, {color}"] = minsurf(1 / sigma, color=color, **axis)
-    return Case(
-        lambda clean: noisy(clean, sigma), methods | {"minsurf": minsurf(1 / sigma, **axis)}
-    )
+    methods["minsurf"] = minsurf(1 / sigma, **axis)
+    methods["`--best`, untuned"] = lambda f, _: restore(f, best=True, **axis).image, 0
+    return Case(lambda clean: noisy(clean, sigma), methods)
 
 
 def inpainting(mask: Array, sigma: float) -> Case:
@@ -169,9 +170,14 @@ def main() -> None:
         picture(arguments.picture, [(blurs["levin_1"], "wiener"), (lost, "inpaint_biharmonic")])
         return
     grey = grey_images(arguments.data)
-    colour = [image().astype(np.float32) for image in (data.astronaut, data.chelsea, data.coffee)]
+    textures = [*grey_images(arguments.data, [9]), data.brick(), data.grass(), data.gravel()]
+    textures, colour = (
+        [middle(image, np.empty((256, 256))).astype(np.float32) for image in images]
+        for images in (textures, (data.astronaut(), data.chelsea(), data.coffee()))
+    )
     table("Deblurring, noise 2.55", blurs, grey)
     table("Grey denoising", {f"Noise {sigma}": denoising(sigma) for sigma in (15, 25)}, grey)
+    table("Textures", {"Noise 25": denoising(25)}, textures)
     table("Colour denoising", {"Noise 25": denoising(25, colour=True)}, colour)
     table("Missing pixels", masks, grey)
 

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from minsurf_cli.api import Result, restore
 
 __all__ = ["Result", "__version__", "restore"]
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 
 def __getattr__(name: str) -> object:

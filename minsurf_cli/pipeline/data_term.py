@@ -23,8 +23,9 @@ from minsurf_cli.settings.schema import RunSettings
 
 Images = Sequence[Observation]
 
-_FARTHEST_ZERO = 30.0  # times that light; from there on the term is the squared error
-_PEDESTAL_PHOTONS = 6.0  # added to the typical light above black
+_FARTHEST_ZERO = 30.0  # times the typical light; from there on the term is the squared error
+# Added to the typical light above black. Under a blur, the risk cannot say where more would help.
+_PEDESTAL_PHOTONS, _PEDESTAL_PHOTONS_WITH_BLUR = 6.0, 60.0
 _ENOUGH_IMPULSES = 0.05  # for a glance to measure them well
 _HUBER_THRESHOLD = 3.0  # standard deviations of the noise
 
@@ -75,7 +76,8 @@ def fit_term(spec: Spec, images: Images, settings: RunSettings, resources: Resou
     if photons:
         level = background.level if background else None
         photons = photons.over(level)
-        spec = _with(spec, term=_poisson(photons, level)).noting(_photon_note(photons, counts))
+        spec = _with(spec, term=_poisson(photons, level, blurred))
+        spec = spec.noting(_photon_note(photons, counts))
     if isinstance(floor, int | float):
         return _with(spec, floor=floor / counts)
     if background and floor != "none":
@@ -108,7 +110,7 @@ def _with_huber(spec: Spec, found: Impulses | Specks) -> Spec:
     return _with(spec, term=Huber(threshold))
 
 
-def _poisson(photons: Photons, background: float | None) -> Poisson:
+def _poisson(photons: Photons, background: float | None, blurred: bool) -> Poisson:
     """The likelihood, as if over a pedestal of light.
 
     Bare, it smooths in proportion to the variance, where the best smoothing follows the standard
@@ -116,7 +118,8 @@ def _poisson(photons: Photons, background: float | None) -> Poisson:
     """
     black = photons.offset if background is None else background
     light = max(photons.bright - black, photons.gain, photons.read_noise) or 1.0
-    pedestal = light + _PEDESTAL_PHOTONS * photons.gain
+    extra = _PEDESTAL_PHOTONS_WITH_BLUR if blurred else _PEDESTAL_PHOTONS
+    pedestal = light + extra * photons.gain
     zero = max(min(photons.zero, black) - pedestal, black - _FARTHEST_ZERO * light)
     return Poisson(
         zero, black + light - zero, photons.offset, 1.0, photons.gain, max(photons.zero - zero, 0.0)

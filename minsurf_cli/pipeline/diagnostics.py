@@ -178,7 +178,8 @@ def _light_and_range(image: Observation, spec: Spec, seen: Evidence) -> Iterator
         if abs(seen.gained) > _LOST_LIGHT * max(seen.light, noise, 1e-30):
             verb, cure = ("gained", "floor") if seen.gained > 0 else ("lost", "strength")
             share = abs(seen.gained) / max(seen.light, 1e-30)
-            yield Doubt(f"the result has {verb} {share:.0%} of the light: lower --{cure}")
+            amount = f"{share:.0%} of the light" if share < 1 else "more light than the image had"
+            yield Doubt(f"the result has {verb} {amount}: lower --{cure}")
     was_inside = seen.observed_low >= 0 and seen.observed_high <= 255.001
     is_outside = seen.restored_low < -25 or seen.restored_high > 280
     if image.pixels.dtype.kind == "f" and image.data_range == 1 and was_inside and is_outside:

@@ -65,7 +65,8 @@ def choose_term_weight(
     # Stein's lemma fails for a PSF's error and for compression, which follow the scene.
     is_white = all(part.spectrum.is_white for part in noise.components)
     if is_poisson and plain.psf is not None and light < _DIM * noise.level:
-        return replace(choice, lam=four_digits(choice.lam / mean_curvature(model.term, seen)))
+        curvature = max(mean_curvature(model.term, seen), 1)
+        return replace(choice, lam=four_digits(choice.lam / curvature))
     may_round = alpha is None and is_poisson and is_blurred and model.color != "opponent"
     if not (light and noise.measurable and is_white and (is_sparse or may_round)):
         return choice

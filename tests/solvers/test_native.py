@@ -123,16 +123,17 @@ def test_blocks_and_threads_change_no_bit(kernel, periodic, size):
     )
 
 
-@pytest.mark.parametrize("part", [np.s_[:], np.s_[:1], np.s_[:, :1]], ids=["both", "row", "column"])
+@pytest.mark.parametrize("sides", [(3, 4), (1, 11), (11, 1)])
 @pytest.mark.parametrize(
     ("shape", "dtype", "tolerance"),
-    [((1, 96, 120), np.float64, 1e-8), ((3, 101, 77), np.float32, 5e-3)],
+    [((1, 120, 120), np.float64, 1e-8), ((3, 125, 117), np.float32, 5e-3)],
 )
-def test_a_thin_margin_is_corrected_in_its_bands(part, shape, dtype, tolerance):
+def test_a_thin_margin_is_corrected_in_its_bands(sides, shape, dtype, tolerance):
     from minsurf_cli.solvers.native.margin import ThinMarginPdm
 
-    problem = random_problem(shape, "spectral", periodic=False, dtype=dtype)
-    problem = replace(problem, kernel=problem.kernel[part] / problem.kernel[part].sum())
+    kernel = np.random.default_rng(0).random(sides)
+    problem = random_problem(shape, "none", periodic=False, dtype=dtype)
+    problem = replace(problem, kernel=kernel / kernel.sum())
     assert isinstance(make_solver(problem, "pdm", "native", Resources()), ThinMarginPdm)
     assert_agree(problem, tolerance, (3, 8, 90))  # The penalties change on the way.
 

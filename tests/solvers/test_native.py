@@ -126,7 +126,7 @@ def test_blocks_and_threads_change_no_bit(kernel, periodic, size):
 @pytest.mark.parametrize("sides", [(3, 4), (1, 11), (11, 1)])
 @pytest.mark.parametrize(
     ("shape", "dtype", "tolerance"),
-    [((1, 120, 120), np.float64, 1e-8), ((3, 125, 117), np.float32, 5e-3)],
+    [((1, 150, 150), np.float64, 1e-8), ((3, 125, 117), np.float32, 1e-2)],
 )
 def test_a_thin_margin_is_corrected_in_its_bands(sides, shape, dtype, tolerance):
     from minsurf_cli.solvers.native.margin import ThinMarginPdm

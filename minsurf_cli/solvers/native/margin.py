@@ -86,32 +86,38 @@ class ThinMarginPdm(NativeSpectralPdm):
 
 
 class _Band:
-    """The rows of one channel's grid from `top` on, as far as column `width`."""
+    """The rows of one channel's grid from `top` on, as far as column `width`.
 
-    def __init__(self, u: Array, top: int, width: int, seen: Array, blur: Convolution) -> None:
-        self.seen = seen  # the rows of u that the band sees through the blur
-        self._u, self._blur, self._window = u, blur, np.s_[: len(u) - top, :width]
-        self._s = self._blurred()
+    Through the blur it sees those rows of u, and then the first `reach`: the grid wraps round.
+    """
+
+    def __init__(self, u: Array, top: int, width: int, reach: int, blur: Convolution) -> None:
+        self._u, self._top, self._reach, self._blur = u, top, reach, blur
+        self._height = len(u) - top
+        self._s = self._blurred()[:, :width].copy()
         self._correction = self._s.copy()  # s less its linear part
         self.force = self._pulled_back()  # Kᵀ times that, on the rows that are seen
 
     def step(self, pull: float, rho: float) -> None:
-        blurred = self._blurred()
+        blurred = self._blurred()[:, : self._s.shape[1]]
         self._correction -= rho * ((1 - pull) * self._correction + pull * (self._s - 2 * blurred))
         self._s += rho * (blurred - self._s)
         self.force = self._pulled_back()
 
     def add_force(self, rows: slice, lines: Array, mu: float) -> None:
         """Add μ times the force to `lines`, which are these rows of the grid."""
-        inside = (rows.start <= self.seen) & (self.seen < rows.stop)
-        lines[self.seen[inside] - rows.start] += mu * self.force[inside]
+        for top, force in (self._top, self.force[: self._height]), (0, self.force[self._height :]):
+            start, stop = max(rows.start, top), min(rows.stop, top + len(force))
+            if start < stop:
+                lines[start - rows.start :][: stop - start] += mu * force[start - top : stop - top]
 
     def _blurred(self) -> Array:
-        return self._blur(self._u[self.seen])[self._window].copy()
+        seen = np.concatenate([self._u[self._top :], self._u[: self._reach]])
+        return self._blur(seen)[: self._height]
 
     def _pulled_back(self) -> Array:
-        padded = np.zeros((len(self.seen), self._u.shape[1]), self._u.dtype)
-        padded[self._window] = self._correction
+        padded = np.zeros((self._height + self._reach, self._u.shape[1]), self._u.dtype)
+        padded[: self._height, : self._s.shape[1]] = self._correction
         return self._blur.adjoint(padded)
 
 
@@ -119,11 +125,12 @@ class _TurnedBand(_Band):
     """The columns beside the frame, as a band of the transposed grid."""
 
     def add_force(self, rows: slice, lines: Array, mu: float) -> None:
-        lines[:, self.seen] += mu * self.force[:, rows].T
+        force = mu * self.force[:, rows].T
+        lines[:, self._top :] += force[:, : self._height]
+        lines[:, : self._reach] += force[:, self._height :]
 
 
-def _blur_of_band(kernel: Array, top: int, u: Array) -> tuple[Array, Convolution]:
-    """The rows that the band from `top` on sees, and K on those, shifted as it is on the grid."""
-    seen = np.arange(top, len(u) + len(kernel) - 1) % len(u)
-    shifted = np.pad(kernel, [(0, size - 1) for size in kernel.shape])
-    return seen, Convolution(shifted, (fast_size(len(seen)), u.shape[1]), u.dtype)
+def _blur_of_band(kernel: Array, top: int, u: Array) -> tuple[int, Convolution]:
+    """The reach of the band from `top` on, and K on what it sees, shifted as it is on the grid."""
+    reach, shifted = len(kernel) - 1, np.pad(kernel, [(0, size - 1) for size in kernel.shape])
+    return reach, Convolution(shifted, (fast_size(len(u) - top + reach), u.shape[1]), u.dtype)

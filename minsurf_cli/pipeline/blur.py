@@ -63,7 +63,7 @@ def _optical(blur: BlurFormula, spacing: tuple[float | None, ...]) -> Array:
 
     known = tuple(filter(None, spacing))
     if len(known) < len(spacing):
-        form = "Z,Y,X" if len(spacing) == 3 else "Y,X"
+        form = "Z,Y,X" if len(spacing) == 3 else "Y,X (or Z,Y,X for a Z stack)"
         raise InputError(
             f"{blur} needs the size of a pixel, and the image does not say it: "
             f"give --spacing {form}, in micrometres"

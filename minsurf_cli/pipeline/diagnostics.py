@@ -137,12 +137,14 @@ def _blur_inflates_noise(images: Images, spec: Spec) -> bool:
 def _why_unchanged(images: Images, spec: Spec, seen: Evidence) -> str | None:
     """Where little of the noise went, whether that is because it is of another kind."""
     assert spec.noise is not None
+    if spec.model.term.name == "impulse":  # Its own note says what was removed.
+        return None
     if spec.noise.measurable and seen.rms_change > 0.6 * spec.noise.level:
         return None
     from minsurf_cli.estimate.outliers import inspect
 
     found = inspect(images)
-    if found.impulses and spec.model.term.name != "impulse":
+    if found.impulses:
         return "the image has specks, which were kept: pass --noise impulse"
     if _is_bayer_mosaic(images[0]):
         return "hardly changed: it looks like a raw Bayer mosaic, so demosaic it first"
@@ -173,7 +175,9 @@ def _light_and_range(image: Observation, spec: Spec, seen: Evidence) -> Iterator
     model = spec.model
     # The squared error keeps the mean, and a wide blur rightly moves light across the frame's edge.
     reaches_far = model.psf is not None and np.any(np.divide(model.psf.shape, image.shape) > 0.25)
-    if not (model.is_least_squares or reaches_far or model.term.name == "impulse"):
+    # Impulses take their light with them, and a saturated star rightly gets back what was cut off.
+    may_change = reaches_far or model.term.name == "impulse" or model.saturation is not None
+    if not (model.is_least_squares or may_change):
         noise = (spec.sigma or 0) * seen.samples
         if abs(seen.gained) > _LOST_LIGHT * max(seen.light, noise, 1e-30):
             verb, cure = ("gained", "floor") if seen.gained > 0 else ("lost", "strength")

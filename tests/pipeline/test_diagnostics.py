@@ -84,6 +84,13 @@ def test_an_image_that_hardly_changed_says_why(photo):
     assert "Bayer" in notes((mosaic + noise(clean.shape, 5)).astype(np.uint16))
 
 
+def test_a_cure_that_was_taken_is_not_doubted():
+    stars = notes(spots(5e6), blur=BLUR, noise="poisson", outliers="repair")
+    assert "saturated pixels were taken" in stars and "gained" not in stars
+    page = np.kron(np.eye(4), np.ones((24, 24))) != (noise((96, 96), 1) > 2.5)
+    assert "hardly changed" not in notes(page, noise="impulse")
+
+
 def test_a_sigma_on_the_wrong_scale_is_named(photo):
     counts = (photo(64, 64) * 4 + 200 + noise((64, 64), 30)).astype(np.uint16)
     assert "write 30counts" in notes(counts, sigma=30)

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from minsurf_cli.batch.execute.scene import Scene
 from minsurf_cli.estimate.noise import measure_noise
 from minsurf_cli.estimate.outliers import inspect
+from minsurf_cli.estimate.terms.photons import plain_photons
 from minsurf_cli.model.model import Model
 from minsurf_cli.model.observation import Observation
 from minsurf_cli.pipeline.resolve import outline
@@ -66,6 +67,8 @@ def _faults(
         yield "Noise", "none that can be measured, so plain denoising will change little"
     if found.photons:
         yield "Photons", "the values are whole counts of photons. Use --noise poisson"
+    elif noise.measurable and not found.impulses and plain_photons(planes):
+        yield "Photons", "the noise grows as that of counted light does. Use --noise poisson"
     if found.impulses:
         yield "Specks", f"on {_percent(found.impulses)}. --noise impulse or --best removes them"
     for subject, share in ("Hot", found.hot), ("Dead", found.dead):

@@ -122,7 +122,9 @@ class Bench:
             "`denoise_nl_means`": lambda: sk.denoise_nl_means(f, h=0.6 * 25, sigma=25),
         }
         if find_spec("vapoursynth"):
-            methods["`vapoursynth-bm3dcpu`, one core"] = lambda: _bm3dcpu(f, 25)
+            # Its σ is on a scale of its own, so the best is searched for.
+            sigma = max(range(10, 56, 4), key=lambda sigma: psnr(clean, _bm3dcpu(f, sigma)))
+            methods["`vapoursynth-bm3dcpu`, one core"] = lambda: _bm3dcpu(f, sigma)
         times = dict(zip(methods, seconds(*methods.values(), budget=12), strict=True))
         rows = [
             [name, f"{psnr(clean, method()):.2f}", f"{times[name]:.2f}"]

@@ -19,18 +19,15 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterable, Iterator
-from functools import partial
 from pathlib import Path
 from statistics import mean
 
 import imageio.v3 as iio
 import numpy as np
-from scipy import ndimage
 from skimage import data, img_as_ubyte
-from skimage.restoration import denoise_tv_chambolle
 
 from benchmarks import tuning_cases as cases
-from benchmarks.common import noisy, psnr, rms, seconds, show
+from benchmarks.common import psnr, rms, show
 from benchmarks.tuning_cases import Case, Score, aligned_psnr, decibels, middle
 from minsurf_cli import restore
 from minsurf_cli.arrays import Array
@@ -236,28 +233,6 @@ cases:
         print(minsurf(here, "check", work / "new", "--baseline", work / "old" / "results.csv"))
 
 
-def cost(folder: Path) -> None:
-    def rows() -> Iterator[list[object]]:
-        grey = read_all(folder, "set12/*.png")[7].astype(np.float64)
-        for title, clean, blur in (
-            ("512², grey", grey, None),
-            ("512², colour", data.astronaut(), None),
-            ("512², G(25,1.6)", ndimage.gaussian_filter(grey, 1.6), "G(25,1.6)"),
-            ("12 megapixels, grey", np.tile(grey, (6, 8))[:3000, :4000], None),
-        ):
-            f, axis = noisy(clean, 20), -1 if clean.ndim == 3 else None
-            run = partial(restore, f, data_range=255, blur=blur, channel_axis=axis)
-            chosen = run()
-            works = [run, partial(run, lam=chosen.lam, alpha=chosen.alpha, sigma=chosen.sigma)]
-            if blur is None and len(f) == 512:
-                works.append(partial(denoise_tv_chambolle, f, 1 / chosen.lam, channel_axis=axis))
-            whole, given, *peer = seconds(*works)
-            lead = f"{peer[0] / whole:.1f}×" if peer else ""
-            yield [title, f"{given * 1e3:.0f}", f"{whole * 1e3:.0f}", lead]
-
-    show("Cost", ["Image", "λ given, ms", "auto, ms", "Beside denoise_tv_chambolle"], rows())
-
-
 TABLES = {
     "real": real_noise,
     "single": hard_cases,
@@ -266,7 +241,6 @@ TABLES = {
     "photographs": blurred_photographs,
     "simulated": simulated_noise,
     "clean": clean_images,
-    "cost": cost,
 }
 
 

@@ -19,11 +19,6 @@ def denoise_512(bench: Bench) -> Rows:
     return _denoise(bench, 512)
 
 
-def denoise_2048(bench: Bench) -> Rows:
-    """The peers take minutes."""
-    return _denoise(bench, 2048)
-
-
 def small_blur(bench: Bench) -> Rows:
     return _deblur(bench, "G(21,0.6)", gaussian(21, 0.6), 10, 0.19)
 
@@ -86,5 +81,5 @@ def _deblur(bench: Bench, name: str, kernel: Array, sigma: float, lam: float) ->
         yield faster(work, f"PyProximal `PrimalDual`, periodic, τ = {tau} ({count})", time, theirs)
 
 
-ROWS = [denoise_512, denoise_2048, small_blur, shake]
+ROWS = [denoise_512, small_blur, shake]
 COSTS = [terms, scaling]

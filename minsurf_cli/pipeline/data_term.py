@@ -25,7 +25,7 @@ Images = Sequence[Observation]
 
 _FARTHEST_ZERO = 30.0  # times the typical light; from there on the term is the squared error
 # Added to the typical light above black. Under a blur, the risk cannot say where more would help.
-_PEDESTAL_PHOTONS, _PEDESTAL_PHOTONS_WITH_BLUR = 6.0, 60.0
+_PEDESTAL_PHOTONS, _PEDESTAL_PHOTONS_WITH_BLUR = 20.0, 60.0
 _ENOUGH_IMPULSES = 0.05  # for a glance to measure them well
 _HUBER_THRESHOLD = 3.0  # standard deviations of the noise
 

@@ -230,14 +230,14 @@ def _accuracy(observation: Observation, model: Model, sigma: float | None) -> fl
     if not sigma or model.alpha == DEFAULT_ALPHA:
         return _ACCURACY
     accuracy = sigma / 40
-    if model.psf is not None and model.psf.ndim == 3:
-        # Such a blur spreads a voxel's light over thousands, so u is far less sure than f.
-        accuracy *= max(1, 0.3 / float(np.linalg.norm(model.psf)))
     if accuracy < _ACCURACY:
-        observation = observation.planes()[len(observation.planes()) // 2]
-        values, missing = observation.read(middle(observation.shape, 256))
+        side = 256 if len(observation.shape) == 2 else 96
+        values, missing = observation.read(middle(observation.shape, side))
         if model.psf is not None or observation.missing is not None or missing is not None:
             # What a blur or a hole has lost dwarfs faint noise, and it scales with the contrast.
             known = values if missing is None or missing.all() else values[:, ~missing]
             accuracy = max(accuracy, min(float(np.ptp(known)) / 1000, sigma / 4))
+    if model.psf is not None and model.psf.ndim == 3:
+        # Such a blur spreads a voxel's light over thousands, so u is far less sure than f.
+        accuracy *= max(1, 0.3 / float(np.linalg.norm(model.psf)))
     return min(_ACCURACY, float(f"{accuracy:.3g}"))

@@ -168,6 +168,6 @@ def test_tiles_agree_with_the_whole(photo, noise):
     counts = np.random.default_rng(0).poisson(clean / 4) * 4.0
     image = counts if noise == "poisson" else with_impulses(clean, [0, 255], 5)
     settings = {"noise": noise, "lam": 0.2, "data_range": 255}
-    whole, tiled = restore(image, **settings), restore(image, max_memory=27e6, **settings)
+    whole, tiled = restore(image, **settings), restore(image, max_memory=30e6, **settings)
     assert said(tiled, "tiles")
     assert np.sqrt(np.mean(np.square(tiled.image - whole.image))) < 0.25

@@ -4,6 +4,7 @@ import numpy as np
 
 from benchmarks.common import show
 from minsurf_cli import restore
+from minsurf_cli.arrays import Array
 
 SKY, SEEING, APERTURE, CELL = 30, 1.5, 6, 32  # photons for each pixel; then pixels
 FLUXES = 300, 3_000, 30_000  # photons
@@ -15,7 +16,7 @@ RUNS = {
 }
 
 
-def field():
+def field() -> tuple[Array, Array]:
     """A star in each cell of a 12×12 grid. Returns the photon counts, and each cell's flux."""
     fluxes = np.resize(FLUXES, (12, 12))
     star = np.exp(-(radii() ** 2) / (2 * SEEING**2))
@@ -23,18 +24,18 @@ def field():
     return np.random.default_rng(0).poisson(light).astype(np.float32), fluxes
 
 
-def radii():
+def radii() -> Array:
     return np.hypot(*(np.indices((CELL, CELL)) - CELL // 2))
 
 
-def photometry(image):
+def photometry(image: Array) -> Array:
     """Each cell's sum in the aperture, less the mean of the sky round it."""
     cells = image.reshape(12, CELL, 12, CELL).swapaxes(1, 2)
     sky = cells[..., radii() > 2 * APERTURE].mean(axis=-1, keepdims=True)
     return (cells[..., radii() <= APERTURE] - sky).sum(axis=-1)
 
 
-def main():
+def main() -> None:
     counts, fluxes = field()
     images = {name: restore(counts, **settings).image for name, settings in RUNS.items()}
     rows = []

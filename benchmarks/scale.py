@@ -102,9 +102,8 @@ def huge_image(scratch: Path, megapixels: float) -> bool:
 
 def huge_volume(scratch: Path) -> bool:
     apart(write_stack, scratch / "stack.tif")
-    flags = "--blur", "gaussian(2,1.3,1.3)", "--max-memory", "2GB", "--csv", scratch / "stack.csv"
+    flags = "--blur", "gaussian(2,1.3,1.3)", "--max-memory", "2GB"
     cost = measure(scratch / "stack.tif", "-o", scratch / "sharp.tif", *flags)
-    print((scratch / "stack.csv").read_text(), file=sys.stderr)
     work = "1024×1024×256 16-bit stack, deconvolved, `--max-memory 2GB`"
     return report(work, cost, "under 2000 MB", cost.megabytes < 2000)
 

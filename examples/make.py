@@ -4,10 +4,12 @@ from pathlib import Path
 
 import numpy as np
 import tifffile
+from numpy.random import Generator
 from PIL import Image, ImageDraw
 from scipy import ndimage, signal
 from skimage import color, data
 
+from minsurf_cli.arrays import Array
 from minsurf_cli.model.optics import microscope_psf
 
 FOLDER = Path(__file__).parent
@@ -16,12 +18,12 @@ OPTICS = 1.4, 0.52, 1.515  # NA, wavelength in micrometres, refractive index
 PINHOLE = 1.0  # in Airy units
 
 
-def noisy_photograph(random):
+def noisy_photograph(random: Generator) -> None:
     clean = data.astronaut()[24:280, 96:352]
     save_png("noisy.png", clean + random.normal(0, 25, clean.shape))
 
 
-def shaken_photograph(random):
+def shaken_photograph(random: Generator) -> None:
     """The camera moves along a hook, 13 pixels across."""
     time = np.linspace(0, 1, 400)
     y, x = 4.5 * np.sin(4.4 * time), 12 * time - 2 * np.sin(6 * time)
@@ -31,7 +33,7 @@ def shaken_photograph(random):
     save_png("shaken.png", blurred + random.normal(0, 1.5, blurred.shape))
 
 
-def micrograph(random):
+def micrograph(random: Generator) -> None:
     """The brown stain of a tissue section stands in for a fluorescent one."""
     stain = color.rgb2hed(data.immunohistochemistry())[..., 2]
     stain = ndimage.gaussian_filter(stain, 0.7)[20:276, 10:266]
@@ -39,7 +41,7 @@ def micrograph(random):
     save_tiff("tissue.tif", counted(1 + 20 * light, random))
 
 
-def stack(random):
+def stack(random: Generator) -> None:
     """Hollow spheres, as stained membranes look, with a few bright dots inside."""
     z, y, x = np.indices((16, 48, 48)) * np.reshape(SPACING, (3, 1, 1, 1))
     light = np.zeros(z.shape)
@@ -50,13 +52,13 @@ def stack(random):
     save_tiff("stack.tif", counted(2 + 70 * through_microscope(light), random))
 
 
-def beads(random):
+def beads(random: Generator) -> None:
     light = np.zeros((24, 72, 72))
     light[(11, 12, 12, 11), (18, 17, 53, 54), (17, 54, 18, 53)] = 1
     save_tiff("beads.tif", counted(2 + 10_000 * through_microscope(light), random))
 
 
-def sky(random):
+def sky(random: Generator) -> None:
     """Seeing of 3.5 pixels at half maximum, a bright sky, and hot pixels."""
     field = color.rgb2gray(data.hubble_deep_field())[300:556, 380:636]
     counts = counted(30 + 400 * ndimage.gaussian_filter(field**2, 1.5), random)
@@ -64,7 +66,7 @@ def sky(random):
     save_tiff("sky.tif", counts)
 
 
-def scan(random):
+def scan(random: Generator) -> None:
     """A page with specks and a scratch, and a mask over the scratch."""
     page = data.text()[:, 90:346] * 1.25
     page += random.normal(0, 4, page.shape)
@@ -76,21 +78,21 @@ def scan(random):
     save_png("scratch.png", np.asarray(scratch))
 
 
-def through_microscope(light):
+def through_microscope(light: Array) -> Array:
     return signal.fftconvolve(light, microscope_psf(*OPTICS, SPACING, PINHOLE), "same").clip(0)
 
 
-def counted(photons, random):
+def counted(photons: Array, random: Generator) -> Array:
     """As a camera reads them: 2 counts for each photon, an offset of 100, and read noise."""
     counts = 2 * random.poisson(photons) + random.normal(100, 1.5, photons.shape)
     return np.rint(counts).astype(np.uint16)
 
 
-def save_png(name, values):
+def save_png(name: str, values: Array) -> None:
     Image.fromarray(np.rint(values).clip(0, 255).astype(np.uint8)).save(FOLDER / name)
 
 
-def save_tiff(name, counts):
+def save_tiff(name: str, counts: Array) -> None:
     calibration = {}
     if counts.ndim == 3:
         z, y, x = SPACING

@@ -15,10 +15,6 @@ from minsurf_cli.model.psf import gaussian
 LAM = 0.06
 
 
-def denoise_512(bench: Bench) -> Rows:
-    return _denoise(bench, 512)
-
-
 def small_blur(bench: Bench) -> Rows:
     return _deblur(bench, "G(21,0.6)", gaussian(21, 0.6), 10, 0.19)
 
@@ -54,8 +50,8 @@ def terms(bench: Bench) -> Rows:
             )
 
 
-def _denoise(bench: Bench, side: int) -> Rows:
-    f = noisy(scene(side), 20)
+def denoise_512(bench: Bench) -> Rows:
+    f = noisy(scene(512), 20)
     call, best = bench.loosest_call(f, lam=LAM)
     for make, name, guess in (
         (peers.chambolle, "`denoise_tv_chambolle`", 400),
@@ -63,7 +59,7 @@ def _denoise(bench: Bench, side: int) -> Rows:
     ):
         peer = make(f, LAM)
         count = peers.fewest_iterations(peer, best, WITHIN, guess)
-        work = f"Denoise {side}² ({call().iterations})"
+        work = f"Denoise 512² ({call().iterations})"
         yield faster(work, f"{name} ({count})", *bench.seconds(call, partial(peer, count)))
 
 

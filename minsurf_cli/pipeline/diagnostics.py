@@ -86,7 +86,9 @@ def _deblurring_fault(images: Images, spec: Spec, seen: Evidence) -> str | None:
     if rings or roughness > latitude * _SPECKLE:
         symptom = "rings" if rings else "is speckled"
         return f"the result {symptom}{_cause_of_ringing(images, spec, seen)}"
-    if _blur_inflates_noise(images, spec) if roughness < _SMOOTHED else spec.contradicts_blur:
+    was_smoothed = roughness < _SMOOTHED
+    is_too_sharp = _blur_inflates_noise(images, spec) if was_smoothed else spec.contradicts_blur
+    if is_too_sharp:
         return f"the image is sharper than this blur allows, so it may get worse: {_mend(spec)}"
     return None
 
@@ -106,9 +108,9 @@ def _cause_of_ringing(images: Images, spec: Spec, seen: Evidence) -> str:
     found, model = inspect(images, spec.model.psf), spec.model
     if found.impulses and model.term.name != "impulse":
         return " round specks: pass --noise impulse"
-    if (found.hot or found.dead) and not (
-        spec.contradicts_blur and _blur_inflates_noise(images, spec)
-    ):
+    # A sharp image's own fine detail passes for hot pixels under a blur that it does not have.
+    has_faulty = found.hot or found.dead
+    if has_faulty and not (spec.contradicts_blur and _blur_inflates_noise(images, spec)):
         return " round hot or dead pixels: pass --outliers repair"
     if found.saturated and model.saturation is None and seen.deepest > 0:
         return (

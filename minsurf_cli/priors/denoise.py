@@ -101,9 +101,9 @@ class Denoiser:
         )
         coarse -= pyramid.halved(fine, origin)
         trust = np.interp(outlasting, _OUTLASTING, _TRUST)
-        coarse *= np.maximum(trust, _TRUST_IN_REGRESSION * (self.regressions > 1)).astype(
-            np.float32
-        )[:, None, None, None]
+        if self.regressions > 1:
+            trust = np.maximum(trust, _TRUST_IN_REGRESSION)
+        coarse *= trust.astype(np.float32)[:, None, None, None]
         fine += pyramid.doubled(coarse, origin, fine.shape)
         return fine
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from minsurf_cli.batch.task import Row
 from minsurf_cli.evaluation.metrics import Scores, pool
+from minsurf_cli.model.model import four_digits
 from minsurf_cli.pipeline.outcome import Outcome
 from minsurf_cli.pipeline.run import Restoration
 from minsurf_cli.settings.schema import RunSettings
@@ -74,9 +75,7 @@ def _levels(sigmas: Sequence[float | None], data_ranges: Sequence[float]) -> Row
     """The noise in grey levels and in the file's own values, and the scale between the two."""
     ranges = list(dict.fromkeys(data_ranges))
     scales = ranges if len(ranges) == len(sigmas) else ranges[:1] * len(sigmas)
-    counts = [
-        s and float(f"{s * white / 255:.4g}") for s, white in zip(sigmas, scales, strict=True)
-    ]
+    counts = [s and four_digits(s * white / 255) for s, white in zip(sigmas, scales, strict=True)]
     return {"sigma": joined(sigmas), "sigma_counts": joined(counts), "data_range": joined(ranges)}
 
 

@@ -50,7 +50,8 @@ class ThinMarginPdm(NativeSpectralPdm):
         self._dual_step(now.sigma, new.sigma, rho)
         self.resources.map(lambda band: band.step(pull, rho), [*chain(*self._bands)])
 
-    def _split_shapes(self, spectrum: Shape) -> dict[str, Shape]:
+    def _split_shapes(self) -> dict[str, Shape]:
+        spectrum = self._fourier.spectrum_shape(self.grid.shape[0])
         return {"targets": (len(self.problem.f), *spectrum)}
 
     def _start_s(self) -> None:

@@ -77,7 +77,7 @@ class NativeSpectralPdm(SpectralScheme):
         shapes = {"u": image, "z": (axes, *image), "q": fourier.shape, "kernel": spectrum}
         shapes["spectra"] = shapes["s_spectra"] = channels, *spectrum
         if self.is_split:
-            shapes |= self._split_shapes(spectrum)
+            shapes |= self._split_shapes()
         if problem.floor is not None:
             shapes["t"] = image
         self._arrays = arrays = dict(
@@ -89,7 +89,7 @@ class NativeSpectralPdm(SpectralScheme):
         self.u = self._u.reshape(channels, *self.grid.shape)
         self.t = None if self._t is None else self._t.reshape(self.u.shape)
 
-    def _split_shapes(self, spectrum: Shape) -> dict[str, Shape]:
+    def _split_shapes(self) -> dict[str, Shape]:
         """The arrays that it takes to move s."""
         f, fourier = self.problem.f, self._fourier
         return {"frames": (len(f), *fourier.spectrum_shape(fourier.frame[1])), "s": f.shape}
